@@ -1,0 +1,144 @@
+"""Monte Carlo's inner loop: how many of one chunk of draws fail in each design."""
+
+import hashlib
+import logging
+import math
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import torch
+from torch import Tensor
+
+from reliability.numerics.normal import DTYPE
+from reliability.problem.batch import Batch
+
+log = logging.getLogger("betagrad")
+
+_BLOCK = {"cpu": 1 << 16, "cuda": 1 << 24}  # values of g at a time; on a CPU, what L2 holds
+_SOLVER_BLOCK = 64
+_COLD_SECONDS, _CACHED_SECONDS, _SAVING = 30.0, 6.0, 0.6
+
+FAILED, NAN, OUTSIDE, DRAWN = range(4)
+
+
+def _fused(batch: Batch, prepared: list[Tensor]) -> tuple[Tensor, Tensor]:
+    g = batch.margin(batch.finish(prepared))
+    g = g + torch.zeros_like(prepared[0])
+    one = torch.ones((), dtype=DTYPE, device=g.device)
+    return torch.where(g <= 0, one, 0.0).sum(-1), torch.where(g > 0, one, 0.0).sum(-1)
+
+
+def _whole(batch: Batch, u: Tensor) -> tuple[tuple[Tensor, Tensor], list[Tensor]]:
+    prepared = batch.prepare(u)
+    return _fused(batch, prepared), prepared  # returned, so that it is computed once, not by design
+
+
+class Counter:
+    """Counts for a batch whose designs have the shape `designs`, eagerly or compiled."""
+
+    def __init__(self, batch: Batch, designs: tuple[int, ...], stop_at_nan: bool) -> None:
+        self.batch, self.designs = batch, designs
+        self._stop_at_nan = stop_at_nan and batch.external
+        self._block = _SOLVER_BLOCK if batch.external else _BLOCK[batch.device.type]
+        self._compiled: Callable[..., tuple[tuple[Tensor, Tensor], list[Tensor]]] | None = None
+        self._compiled_size = 0
+
+    def __call__(self, u: Tensor) -> Tensor:
+        """[4, designs] for draws [variables, samples]: FAILED, NAN, OUTSIDE and DRAWN."""
+        u = u.view(len(u), *(1,) * len(self.designs), -1)
+        if self._compiled and u.shape[-1] == self._compiled_size:
+            (failed, safe), _ = self._compiled(self.batch, u)
+            return self._counts(failed, safe, torch.zeros_like(failed), u.shape[-1])
+        while True:
+            try:
+                return self._eager(u)
+            except torch.OutOfMemoryError:
+                if self._block <= self.batch.size:
+                    raise
+                self._block //= 2
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs a compiled kernel."""
+        return self._compiled is not None
+
+    def _counts(self, failed: Tensor, safe: Tensor, outside: Tensor, drawn: int) -> Tensor:
+        parts = (failed, drawn - failed - safe, outside, torch.full_like(failed, drawn))
+        return torch.stack([part.expand(self.designs) for part in parts]).view(4, -1).long()
+
+    def _eager(self, u: Tensor) -> Tensor:
+        batch, count = self.batch, u.shape[-1]
+        step = max(self._block // batch.size // 16 * 16, 16)
+        prepared = batch.prepare(u)
+        failed, safe, outside = u.new_zeros(3, *self.designs)
+        scratch = u.new_empty(0)
+        for start in range(0, count, step):
+            width = min(step, count - start)
+            x = batch.finish([value[..., start : start + step] for value in prepared])
+            g = batch.margin(x)
+            g = g.expand(*g.shape[:-1], width)
+            # Comparing into floats keeps both passes vectorised; the sums are exact.
+            flags = scratch.resize_(g.shape)
+            safe += torch.gt(g, 0, out=flags).sum(-1)
+            failed += torch.le(g, 0, out=flags).sum(-1)
+            if batch.ranged:
+                outside += (flags * batch.outside(x)).sum(-1)
+            if self._stop_at_nan and bool((failed + safe < start + width).all()):
+                return self._counts(failed, safe, outside, start + width)
+        return self._counts(failed, safe, outside, count)
+
+    def first_nan(self, u: Tensor) -> Tensor:
+        """For a batch of one design, the first draw at which g is NaN."""
+        for part in u.split(self._block, -1):
+            bad = self.batch.g(part[:, None])[0].isnan()
+            if bool(bad.any()):
+                return part[:, bad][:, 0]
+        return u[:, 0] * math.nan
+
+    def consider_compiling(self, u: Tensor, chunks: float, always: bool) -> None:
+        """Compile if asked to, or if `chunks` more like `u` would repay it."""
+        if self.batch.external or self.batch.ranged:
+            if always:
+                log.warning("Running eagerly: a limit state with models is not compiled.")
+            return
+        started = time.perf_counter()
+        expected = self(u).cpu()
+        saving = _SAVING * (time.perf_counter() - started) * chunks
+        if not always and (saving < _CACHED_SECONDS or saving < self._compile_seconds()):
+            return
+        try:
+            if u.device.type == "cpu" and not shutil.which(os.environ.get("CXX", "g++")):
+                raise RuntimeError("no C++ compiler was found")
+            self._compile(u)
+            if not torch.equal(self(u).cpu(), expected):
+                raise RuntimeError("the compiled counts differ")
+            self._marker().parent.mkdir(parents=True, exist_ok=True)
+            self._marker().touch()
+        except Exception as error:  # the compiler's errors have no common class
+            self._compiled = None
+            cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
+            log.warning("Running eagerly, with the same answers: torch.compile failed (%s).", cause)
+
+    def _compile(self, u: Tensor) -> None:
+        import torch._dynamo
+
+        self._compiled_size = u.shape[-1]
+        self._compiled = torch.compile(_whole, fullgraph=True, dynamic=False)
+        with torch._dynamo.config.patch(recompile_limit=256):  # one for each problem of a session
+            self(u)
+
+    def _marker(self) -> Path:
+        """A file beside torch's compile cache which says that this kernel is in it."""
+        kinds = [getattr(m.curve, "func", m.curve).__name__ for m in self.batch.marginals.values()]
+        text = repr((self.batch.limit_state.describe(), kinds, self.designs, self.batch.device.type))
+        user = os.environ.get("USER") or os.environ.get("USERNAME") or "root"
+        default = Path(tempfile.gettempdir()) / f"torchinductor_{user}"
+        cache = Path(os.environ.get("TORCHINDUCTOR_CACHE_DIR", default))
+        return cache / "betagrad" / hashlib.sha256((torch.__version__ + text).encode()).hexdigest()
+
+    def _compile_seconds(self) -> float:
+        return _CACHED_SECONDS if self._marker().exists() else _COLD_SECONDS

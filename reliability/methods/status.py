@@ -1,0 +1,57 @@
+"""What became of a design, and what to do about it."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Its name is the word in the `status` column. Checkpoints store the number: only append."""
+
+    ok = 0
+    no_failures = 1
+    all_failures = 2
+    budget_exhausted = 3
+    disagreement = 4
+    uneven_weights = 5
+    multiple_points = 6
+    extrapolated = 7
+    calls_omitted = 8
+    at_lower_bound = 9
+    limit_state_nan = 10
+    solver_failed = 11
+    no_design_point = 12
+    not_applicable = 13
+    unreachable = 14
+
+
+UNANSWERED = frozenset({"limit_state_nan", "solver_failed", "no_design_point", "not_applicable", "unreachable"})
+
+REMEDIES = {
+    "no_failures": "No sample failed, so pf_high is a bound. To resolve it, use method=auto or "
+    "more samples; if that finds none either, failure may be impossible.",
+    "all_failures": "Every sample failed, so pf_low is a bound. Check the sign of the limit state: "
+    "failure is g <= 0.",
+    "budget_exhausted": "The budget ran out before the target accuracy. Read the interval, or "
+    "raise max_calls.",
+    "disagreement": "Two independent routes disagree, and the interval spans both. Raise "
+    "max_calls, or run monte_carlo.",
+    "uneven_weights": "A few samples carry most of the estimate, so its interval may be too "
+    "narrow. Use method=auto or more samples.",
+    "multiple_points": "There are rival design points. β is that of the nearest, so pf leaves the "
+    "others out. Use method=auto.",
+    "extrapolated": "The answer rests on a surrogate outside its training range. Train it over a "
+    "wider range.",
+    "calls_omitted": "Some evaluations failed and were left out. The interval runs from all of "
+    "them safe to all of them failures.",
+    "at_lower_bound": "The least value searched already meets the target. To look lower, set "
+    "sizing.bounds.",
+    "limit_state_nan": "The limit state gave NaN. Correct it, or set the problem's on_nan to fail "
+    "or omit.",
+    "solver_failed": "A solver call failed. Correct the model, or set the problem's on_nan to fail "
+    "or omit. The store remembers failed calls: the model's retry_failed repeats them.",
+    "no_design_point": "No design point was found: failure may be impossible or certain, or g may "
+    "be flat or discontinuous. Use method=auto.",
+    "not_applicable": "The formula does not hold here: the surface has a kink, or curves too "
+    "strongly, or has no slope. Use method=auto.",
+    "unreachable": "No value in the range reaches the target. Widen sizing.bounds, or change "
+    "another parameter.",
+}

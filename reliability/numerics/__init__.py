@@ -1,0 +1,1 @@
+"""Tail-safe normal functions, quantile tables, root finding, intervals and random streams."""

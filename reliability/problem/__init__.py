@@ -1,0 +1,1 @@
+"""Problems: variables, designs, limit states, systems, models and the problem file."""

@@ -1,0 +1,1 @@
+"""How work is run: devices, threads, ranks, checkpoints and progress."""

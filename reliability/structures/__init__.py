@@ -1,0 +1,1 @@
+"""Mechanics only: nothing here knows about probability."""

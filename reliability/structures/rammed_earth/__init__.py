@@ -1,0 +1,1 @@
+"""Rammed earth walls under wind, earthquake and gravity."""

@@ -1,0 +1,1 @@
+"""Reading users' text files and tables, and writing CSV and Excel."""

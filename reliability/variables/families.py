@@ -1,0 +1,24 @@
+"""Every family, by its name in a problem file."""
+
+from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
+from reliability.variables.positive import Exponential, Frechet, Gamma, Lognormal, Weibull
+from reliability.variables.unbounded import Constant, Gumbel, GumbelMin, Normal
+from reliability.variables.variable import Variable
+
+FAMILIES: dict[str, type[Variable]] = {
+    family.dist: family
+    for family in (
+        Normal,
+        Lognormal,
+        Gumbel,
+        GumbelMin,
+        Frechet,
+        Weibull,
+        Gamma,
+        Exponential,
+        Uniform,
+        Beta,
+        TruncatedNormal,
+        Constant,
+    )
+}
