@@ -97,7 +97,9 @@ class Trace:
         return {"history": torch.stack([self._steps[i] for i in kept], 1)}
 
 
-def sampled_result(problem: Problem, piece: Piece, method: str | tuple[str, ...], **diagnostics: Any) -> Result:
+def sampled_result(
+    problem: Problem, piece: Piece, method: str | tuple[str, ...], **diagnostics: Any
+) -> Result:
     """The result of a sampling method, with NaN and extrapolation judged the same way in all.
 
     `piece` has pf, low, high, cov, calls and status; nan_count and a point nan_u; `undefined`,
@@ -115,8 +117,12 @@ def sampled_result(problem: Problem, piece: Piece, method: str | tuple[str, ...]
         status = mark(status, undefined, Status.calls_omitted)
     elif problem.on_nan == "stop":
         external = any(model.last_error for model in models)
-        status = mark(status, undefined, Status.solver_failed if external else Status.limit_state_nan)
-        numbers = {key: torch.where(undefined, blank(value), value) for key, value in numbers.items()}
+        status = mark(
+            status, undefined, Status.solver_failed if external else Status.limit_state_nan
+        )
+        numbers = {
+            key: torch.where(undefined, blank(value), value) for key, value in numbers.items()
+        }
     if bool(piece["nan_count"].any()):
         diagnostics["nan_count"] = piece["nan_count"].long()
     return Result(

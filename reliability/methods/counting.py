@@ -9,32 +9,35 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
 log = logging.getLogger("betagrad")
 
-_BLOCK = {"cpu": 1 << 16, "cuda": 1 << 24}  # values of g at a time; on a CPU, what L2 holds
+_BLOCK = {"cpu": 1 << 18, "cuda": 1 << 24}  # values of g at a time; on a CPU, what stays in cache
 _SOLVER_BLOCK = 64
 _COLD_SECONDS, _CACHED_SECONDS, _SAVING = 30.0, 6.0, 0.6
+_OPTIONS: dict[str, Any] = {
+    "cpp_wrapper": True,  # frees the interpreter for the other threads
+    "realize_opcount_threshold": 400,  # keeps a long formula in registers
+    "realize_acc_reads_threshold": 64,
+}
 
 FAILED, NAN, OUTSIDE, DRAWN = range(4)
 
 
-def _fused(batch: Batch, prepared: list[Tensor]) -> tuple[Tensor, Tensor]:
-    g = batch.margin(batch.finish(prepared))
-    g = g + torch.zeros_like(prepared[0])
-    one = torch.ones((), dtype=DTYPE, device=g.device)
-    return torch.where(g <= 0, one, 0.0).sum(-1), torch.where(g > 0, one, 0.0).sum(-1)
+def _survivors(batch: Batch, u: Tensor) -> tuple[Tensor, list[Tensor]]:
+    """The kernel to compile: the count of g > 0, or NaN if any g is.
 
-
-def _whole(batch: Batch, u: Tensor) -> tuple[tuple[Tensor, Tensor], list[Tensor]]:
+    It reads g once, so g is never stored. What all designs share is returned so that it is.
+    """
     prepared = batch.prepare(u)
-    return _fused(batch, prepared), prepared  # returned, so that it is computed once, not by design
+    g = batch.margin(batch.finish(prepared))
+    return g.expand(*g.shape[:-1], u.shape[-1]).clamp(0, 1).ceil().sum(-1), prepared
 
 
 class Counter:
@@ -44,15 +47,16 @@ class Counter:
         self.batch, self.designs = batch, designs
         self._stop_at_nan = stop_at_nan and batch.external
         self._block = _SOLVER_BLOCK if batch.external else _BLOCK[batch.device.type]
-        self._compiled: Callable[..., tuple[tuple[Tensor, Tensor], list[Tensor]]] | None = None
+        self._compiled: Callable[..., tuple[Tensor, list[Tensor]]] | None = None
         self._compiled_size = 0
 
     def __call__(self, u: Tensor) -> Tensor:
         """[4, designs] for draws [variables, samples]: FAILED, NAN, OUTSIDE and DRAWN."""
         u = u.view(len(u), *(1,) * len(self.designs), -1)
         if self._compiled and u.shape[-1] == self._compiled_size:
-            (failed, safe), _ = self._compiled(self.batch, u)
-            return self._counts(failed, safe, torch.zeros_like(failed), u.shape[-1])
+            safe, _ = self._compiled(self.batch, u)
+            if not bool(safe.isnan().any()):
+                return self._counts(u.shape[-1] - safe, safe, torch.zeros_like(safe), u.shape[-1])
         while True:
             try:
                 return self._eager(u)
@@ -127,14 +131,16 @@ class Counter:
         import torch._dynamo
 
         self._compiled_size = u.shape[-1]
-        self._compiled = torch.compile(_whole, fullgraph=True, dynamic=False)
+        self._compiled = torch.compile(_survivors, fullgraph=True, dynamic=False, options=_OPTIONS)
         with torch._dynamo.config.patch(recompile_limit=256):  # one for each problem of a session
             self(u)
 
     def _marker(self) -> Path:
         """A file beside torch's compile cache which says that this kernel is in it."""
         kinds = [getattr(m.curve, "func", m.curve).__name__ for m in self.batch.marginals.values()]
-        text = repr((self.batch.limit_state.describe(), kinds, self.designs, self.batch.device.type))
+        text = repr(
+            (self.batch.limit_state.describe(), kinds, self.designs, self.batch.device.type)
+        )
         user = os.environ.get("USER") or os.environ.get("USERNAME") or "root"
         default = Path(tempfile.gettempdir()) / f"torchinductor_{user}"
         cache = Path(os.environ.get("TORCHINDUCTOR_CACHE_DIR", default))

@@ -21,7 +21,7 @@ from reliability.runtime.devices import thread_map
 from reliability.runtime.progress import progress
 from reliability.runtime.session import Piece, blocks, current
 
-CHUNK = 1 << 16  # part of what a seed means: changing it changes every count
+CHUNK = 1 << 15  # part of what a seed means: changing it changes every count
 _SOLVER_CHUNK = 1 << 8
 _REPLICATES = 16
 _MOST_DESIGNS = 4096
@@ -84,7 +84,11 @@ def monte_carlo(
     mode = choice("compile", compile, ("auto", "true", "false"))
     with common.running(problem, device) as run:
         external = any(model.external for model in problem._needed_models().values())
-        chunk = _SOLVER_CHUNK if external else CHUNK >> max(0, (len(problem._random) // 32).bit_length())
+        chunk = (
+            _SOLVER_CHUNK
+            if external
+            else CHUNK >> max(0, (len(problem._random) // 32).bit_length())
+        )
         if draws != "random":
             if total < 2 * _REPLICATES:
                 raise InputError(f"draws={draws} needs at least {2 * _REPLICATES} samples.")
@@ -99,7 +103,9 @@ def monte_carlo(
         return common.sampled_result(problem, piece, "monte_carlo")
 
 
-def _sample(problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Callable[[float], None]) -> Piece:
+def _sample(
+    problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Callable[[float], None]
+) -> Piece:
     session, device = current(), run.device
     name, ranks = session.next_call(), session.ranks
     flat = problem._batch(device, rows)
@@ -121,7 +127,9 @@ def _sample(problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Calla
     advance(done)
     while done < plan.chunks and bool(state["active"].any()):
         active = state["active"].nonzero().flatten()
-        if len(active) <= len(counted) // (1 if flat.external else 4) and len(active) < len(counted):
+        if len(active) <= len(counted) // (1 if flat.external else 4) and len(active) < len(
+            counted
+        ):
             counter, counted = Counter(flat.select(active), (len(active),), stop), active
             considered = plan.compile != "auto"
         # Under a target COV nobody knows what is left; as much again as so far is the fair guess.
@@ -131,7 +139,9 @@ def _sample(problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Calla
             counter.consider_compiling(u, ahead / run.threads / ranks.size, plan.compile == "true")
             considered = counter.compiled or plan.compile == "true" or not plan.target_cov
         check = plan.next_check(done) if plan.target_cov or flat.external else plan.chunks
-        room = max(_ROUND_WORK // (plan.chunk * (len(counted) + 8 * flat.dimensions)), 2 * run.threads)
+        room = max(
+            _ROUND_WORK // (plan.chunk * (len(counted) + 8 * flat.dimensions)), 2 * run.threads
+        )
         chunks = range(done, min(check, done + (1 if flat.external else room) * ranks.size))
 
         def count(index: int, counter: Counter = counter) -> Tensor:
@@ -140,7 +150,9 @@ def _sample(problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Calla
         mine = list(thread_map(count, chunks[ranks.rank :: ranks.size], run.threads))
         shared = session.share({"counts": torch.stack(mine)} if mine else None, device)
         for i, index in enumerate(chunks):
-            counts = (shared[i % ranks.size] or {})["counts"][i // ranks.size] * state["active"][counted]
+            counts = (shared[i % ranks.size] or {})["counts"][i // ranks.size] * state["active"][
+                counted
+            ]
             fresh = counted[(counts[NAN] > 0) & (state["counts"][NAN, counted] == 0)]
             for row in fresh[: common.MOST_DETAILS].tolist():
                 one = Counter(flat.select(slice(row, row + 1)), (1,), stop)
@@ -148,7 +160,10 @@ def _sample(problem: Problem, rows: slice, plan: _Plan, run: Run, advance: Calla
             state["counts"][:, counted] += counts
             state["squares"][counted] += (counts[FAILED] + counts[NAN]) ** 2
             if index + 1 == plan.next_check(index) or index == 0:
-                trace.add(state["counts"][DRAWN], state["counts"][FAILED].to(DTYPE) / state["counts"][DRAWN])
+                trace.add(
+                    state["counts"][DRAWN],
+                    state["counts"][FAILED].to(DTYPE) / state["counts"][DRAWN],
+                )
         done = chunks.stop
         if stop and (done == check or flat.external):
             state["active"] &= state["counts"][NAN] == 0

@@ -23,7 +23,9 @@ class Status(IntEnum):
     unreachable = 14
 
 
-UNANSWERED = frozenset({"limit_state_nan", "solver_failed", "no_design_point", "not_applicable", "unreachable"})
+UNANSWERED = frozenset(
+    {"limit_state_nan", "solver_failed", "no_design_point", "not_applicable", "unreachable"}
+)
 
 REMEDIES = {
     "no_failures": "No sample failed, so pf_high is a bound. To resolve it, use method=auto or "

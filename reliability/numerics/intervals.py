@@ -24,7 +24,9 @@ def student_95(freedom: Tensor) -> Tensor:
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
     )
-    return z + inverse * (terms[0] + inverse * (terms[1] + inverse * (terms[2] + inverse * terms[3])))
+    return z + inverse * (
+        terms[0] + inverse * (terms[1] + inverse * (terms[2] + inverse * terms[3]))
+    )
 
 
 def lognormal(pf: Tensor, cov: Tensor, freedom: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,6 +7,9 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
+from reliability.numerics.quantiles import Array
+
+_PIECE = 1 << 16  # normals made at a time, so that they stay in cache
 
 
 class Stream:
@@ -35,15 +38,14 @@ class Stream:
         return torch.from_numpy(self._source.random(shape))
 
     def normal(self, *shape: int) -> Tensor:
-        """Standard normal, by Box-Muller in place."""
+        """Standard normal."""
+        if isinstance(self._source, torch.Generator):
+            return torch.randn(shape, generator=self._source, dtype=DTYPE, device=self.device)
         count = math.prod(shape)
-        pairs = self.uniform(2, (count + 1) // 2)
-        radius, angle = pairs
-        radius.neg_().add_(1).log_().mul_(-2).sqrt_()
-        cosine = angle.mul_(2 * math.pi).cos()
-        angle.sin_().mul_(radius)
-        radius.mul_(cosine)
-        return pairs.view(-1)[:count].view(shape)
+        draws = np.empty(count + count % 2)
+        for start in range(0, len(draws), _PIECE):
+            _box_muller(self._source.random(out=draws[start : start + _PIECE]))
+        return torch.from_numpy(draws[:count].reshape(shape))
 
     def latin_hypercube(self, dimensions: int, count: int) -> Tensor:
         """[dimensions, count] in (0, 1), with one point in each of `count` strata of each axis."""
@@ -64,3 +66,17 @@ class Stream:
 
 def _open_interval(p: Tensor) -> Tensor:
     return p.clamp(2.0**-54, 1 - 2.0**-53)
+
+
+def _box_muller(values: Array) -> None:
+    """Uniforms to normals in place. One tangent of the half angle gives both sine and cosine."""
+    radius, angle = values.reshape(2, -1)
+    np.log(np.subtract(1, radius, out=radius), out=radius)
+    np.sqrt(np.multiply(radius, -8, out=radius), out=radius)  # twice the radius
+    np.tan(np.multiply(angle, math.pi, out=angle), out=angle)
+    scale = np.square(angle)
+    scale += 1
+    np.divide(radius, scale, out=scale)
+    angle *= scale  # r·sin = 2r·t / (1 + t²)
+    radius *= -0.5
+    radius += scale  # r·cos = 2r / (1 + t²) - r

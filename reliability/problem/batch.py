@@ -107,4 +107,6 @@ class Batch:
     def outside(self, x: dict[str, Tensor]) -> Tensor:
         """Where a `ranged` model is used outside its range."""
         names = self.names(x) if len(self.models) > 1 else {**x, **self.values}
-        return reduce(torch.logical_or, (m.outside(names) for m in self.models.values() if m.ranged))
+        return reduce(
+            torch.logical_or, (m.outside(names) for m in self.models.values() if m.ranged)
+        )

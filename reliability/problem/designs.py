@@ -121,7 +121,9 @@ def _vector(values: Any) -> Tensor:
         items = list(values) if many else [values]
         if any(isinstance(item, Tensor) for item in items):
             device = next(item.device for item in items if isinstance(item, Tensor))
-            vector = torch.cat([torch.as_tensor(v, dtype=DTYPE, device=device).view(-1) for v in items])
+            vector = torch.cat(
+                [torch.as_tensor(v, dtype=DTYPE, device=device).view(-1) for v in items]
+            )
         else:
             vector = torch.tensor([number("a value", v) for v in items], dtype=DTYPE, device="cpu")
     if vector.ndim > 1:

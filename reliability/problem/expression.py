@@ -109,7 +109,9 @@ class _Where:
         if not torch.is_grad_enabled():
             return names
         used = {name: names[name] for name in self.uses}
-        return {k: torch.where(mask, v, v.detach()) if v.requires_grad else v for k, v in used.items()}
+        return {
+            k: torch.where(mask, v, v.detach()) if v.requires_grad else v for k, v in used.items()
+        }
 
 
 def _value(node: Any, names: Names) -> Value:
@@ -190,7 +192,9 @@ class Expression:
             pending.append((_ARITHMETIC[type(node.op)], node.right))
             node = node.left
         first = self._build(node, depth)
-        return _chain(first, [(op, (self._build(right, depth),)) for op, right in reversed(pending)])
+        return _chain(
+            first, [(op, (self._build(right, depth),)) for op, right in reversed(pending)]
+        )
 
     def _call(self, name: str, args: list[ast.expr], depth: int) -> Any:
         if name not in FUNCTIONS:

@@ -42,7 +42,9 @@ class Formula:
 class Function:
     """A limit state written as a Python function of tensors, with arguments matched by name."""
 
-    def __init__(self, function: Callable[..., Any], known: Collection[str], label: str = "") -> None:
+    def __init__(
+        self, function: Callable[..., Any], known: Collection[str], label: str = ""
+    ) -> None:
         self.function = function
         self.arguments = python_code.match_arguments(function, known)
         self.names = frozenset(self.arguments)
@@ -148,7 +150,9 @@ def components(state: LimitState) -> list[Formula | Function]:
     return [state]
 
 
-def parse_limit_state(entry: object, known: Collection[str], base: Path, depth: int = 0) -> LimitState:
+def parse_limit_state(
+    entry: object, known: Collection[str], base: Path, depth: int = 0
+) -> LimitState:
     """The limit state for a string, a callable, or a `python`, `series` or `parallel` entry."""
     if isinstance(entry, str):
         return Formula(entry, known)

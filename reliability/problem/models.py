@@ -1,15 +1,17 @@
 """Named quantities that a limit state may use: surrogates and external solvers."""
 
 import pkgutil
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from torch import Tensor
 
-from reliability.errors import InputError, mapping, unknown
+from reliability.errors import InputError, located, mapping, unknown
 from reliability.problem.expression import Names
+from reliability.problem.limit_state import Formula
 
 # These live in layers above this one, so they are named here and imported on first use.
 _KINDS = {
@@ -48,6 +50,34 @@ class Model(ABC):
     def outside(self, names: Names) -> Tensor:
         """Where the inputs leave the range of a `ranged` model."""
         raise NotImplementedError
+
+
+class Inputs:
+    """A model's inputs: each is the problem's quantity of that name, or a `stated` expression."""
+
+    def __init__(
+        self, needed: Collection[str], stated: Mapping[str, Any], known: Collection[str]
+    ) -> None:
+        for name in stated:
+            if name not in needed:
+                raise unknown("input", name, needed)
+        self._formulas = {}
+        for name in needed:
+            if name not in stated and name not in known:
+                raise InputError(f"{unknown('name', name, known)} Or state it under 'inputs'.")
+            with located(f"inputs.{name}"):
+                self._formulas[name] = Formula(str(stated.get(name, name)), known)
+        if not self._formulas:
+            raise InputError("the model takes no input from the problem.")
+        self.names = frozenset().union(*(formula.names for formula in self._formulas.values()))
+
+    def __call__(self, names: Names) -> dict[str, Tensor]:
+        return {name: formula(names) for name, formula in self._formulas.items()}
+
+    @staticmethod
+    def words(stated: Mapping[str, Any]) -> list[str]:
+        """The names in stated expressions."""
+        return re.findall(r"[^\W\d]\w*", " ".join(map(str, stated.values())))
 
 
 def parse_model(entry: Any, base: Path) -> Model:

@@ -1,18 +1,14 @@
 """The problem: random variables, a limit state and designs."""
 
-import logging
-import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import NormalDist
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, brief, choice, located, mapping, number, unknown
+from reliability.errors import InputError, choice, located, mapping, number, unknown
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
@@ -20,7 +16,16 @@ from reliability.problem.designs import Designs, parse_grid, parse_table
 from reliability.problem.expression import Expression
 from reliability.problem.limit_state import Function, components, parse_limit_state
 from reliability.problem.models import Model, parse_model
-from reliability.problem.sections import MAX_VARIABLES, NAMING_KEYS, as_variable, check_names, parse_pairs, parse_section, target_of, words_in
+from reliability.problem.sections import (
+    MAX_VARIABLES,
+    NAMING_KEYS,
+    as_variable,
+    check_names,
+    parse_pairs,
+    parse_section,
+    target_of,
+    words_in,
+)
 from reliability.variables.marginal import Marginal
 from reliability.variables.nataf import Copula, normal_correlation
 from reliability.variables.unbounded import Constant
@@ -29,10 +34,8 @@ from reliability.variables.variable import (
     Parameter,
     Variable,
     as_parameter,
-    parse_variable,
     require,
 )
-
 
 NAN_POLICIES = ("stop", "fail", "omit")
 CPU = torch.device("cpu")
@@ -130,7 +133,9 @@ class Problem:
             stated["constants"] = {k: v for k, v in self.constants.items() if k not in moved}
         return Problem(**(stated | changes))
 
-    def _parse_designs(self, grid: Any, table: Any, base: Path, models: Mapping[str, Model]) -> Designs:
+    def _parse_designs(
+        self, grid: Any, table: Any, base: Path, models: Mapping[str, Model]
+    ) -> Designs:
         if table is None:
             with located("design"):
                 return parse_grid({} if grid is None else grid)
@@ -141,7 +146,9 @@ class Problem:
         with located("design_table"):
             return parse_table(table, base, words - {*self.variables, *self.constants, *models})
 
-    def _parse_characteristic(self, given: Any, known: list[str]) -> dict[str, tuple[str, Parameter]]:
+    def _parse_characteristic(
+        self, given: Any, known: list[str]
+    ) -> dict[str, tuple[str, Parameter]]:
         """By variable, ("value", x) or ("p", probability). A stated fractile is the default."""
         found: dict[str, tuple[str, Parameter]] = {
             key: ("value", variable.parameters["fractile"])
@@ -164,9 +171,17 @@ class Problem:
             if isinstance(value, str):
                 self._expressions[value] = Expression(value, known)
             elif isinstance(value, Tensor) and value.numel() not in (1, len(self)):
-                raise InputError(f"a tensor needs one value, or one for each of {len(self)} designs.")
+                raise InputError(
+                    f"a tensor needs one value, or one for each of {len(self)} designs."
+                )
 
-    def _value(self, given: Parameter, values: Mapping[str, Tensor], device: torch.device, rows: slice | None) -> Tensor:
+    def _value(
+        self,
+        given: Parameter,
+        values: Mapping[str, Tensor],
+        device: torch.device,
+        rows: slice | None,
+    ) -> Tensor:
         """A stated parameter in the designs at `rows`; None keeps the axes of the grid."""
         value = self._expressions[given](values) if isinstance(given, str) else given
         if not isinstance(value, Tensor):
@@ -176,9 +191,13 @@ class Problem:
         value = value.to(device, DTYPE, copy=True)
         if value.numel() == 1:
             return value.reshape(())
-        return value.reshape(*self._designs.shape, 1) if rows is None else value.reshape(-1, 1)[rows]
+        return (
+            value.reshape(*self._designs.shape, 1) if rows is None else value.reshape(-1, 1)[rows]
+        )
 
-    def _values(self, device: torch.device, rows: slice | None, design: Mapping[str, Tensor] | None = None) -> dict[str, Tensor]:
+    def _values(
+        self, device: torch.device, rows: slice | None, design: Mapping[str, Tensor] | None = None
+    ) -> dict[str, Tensor]:
         """Design parameters and constants."""
         if design is None:
             design = self._designs.axes() if rows is None else self._designs.columns(rows)
@@ -199,16 +218,24 @@ class Problem:
         values = self._values(device, rows, design)
         marginals = {}
         for key, variable in self.variables.items():
-            given = {k: self._value(v, values, device, rows) for k, v in variable.parameters.items()}
+            given = {
+                k: self._value(v, values, device, rows) for k, v in variable.parameters.items()
+            }
             with self._blaming(f"variables.{key}", rows):
                 marginals[key] = variable.marginal(given)
         pearson = [self._value(value, values, device, rows) for _, _, value in self.correlation]
-        values |= {key: marginals.pop(key).mean for key in self.variables if key not in self._random}
+        values |= {
+            key: marginals.pop(key).mean for key in self.variables if key not in self._random
+        }
         copula = self._copula(marginals, pearson, rows)
         size = len(range(len(self))[rows or slice(None)])
-        return Batch(size, device, values, marginals, copula, self._needed_models(), self._limit_state)
+        return Batch(
+            size, device, values, marginals, copula, self._needed_models(), self._limit_state
+        )
 
-    def _copula(self, marginals: Mapping[str, Marginal], pearson: Sequence[Tensor], rows: slice | None) -> Copula | None:
+    def _copula(
+        self, marginals: Mapping[str, Marginal], pearson: Sequence[Tensor], rows: slice | None
+    ) -> Copula | None:
         pairs = []
         for (first, second, _), value in zip(self.correlation, pearson, strict=True):
             with self._blaming(f"correlation {first}, {second}", rows):

@@ -14,6 +14,7 @@ from typing import Any
 
 from reliability.errors import InputError, brief, unknown
 
+LOADED_PREFIX = "_betagrad_"  # of the modules made from files
 _OURS = Path(__file__).resolve().parents[1]
 
 
@@ -36,7 +37,7 @@ def load_function(target: object, base: Path) -> Callable[..., Any]:
 
 
 def _load_file(path: Path) -> Any:
-    name = "_betagrad_" + hashlib.sha256(bytes(path)).hexdigest()[:12]
+    name = LOADED_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12]
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -61,7 +62,9 @@ def match_arguments(function: Callable[..., Any], known: Collection[str]) -> tup
     try:
         parameters = inspect.signature(getattr(function, "forward", function)).parameters.values()
     except (TypeError, ValueError):
-        raise InputError(f"{brief(function)} has no named arguments. Wrap it in a function.") from None
+        raise InputError(
+            f"{brief(function)} has no named arguments. Wrap it in a function."
+        ) from None
     for p in parameters:
         if p.kind in (p.VAR_POSITIONAL, p.POSITIONAL_ONLY):
             raise InputError(f"the argument '{p.name}' must be one that can be passed by name.")

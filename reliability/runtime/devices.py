@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 import torch
@@ -33,6 +34,16 @@ def resolve_device(device: str | torch.device) -> torch.device:
     return torch.device("cuda", index)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc recycles blocks up to that size.
+
+    Until then it returns every temporary tensor to the system and faults it in again, which
+    doubles the time of elementwise work.
+    """
+    torch.empty(31 << 20, dtype=torch.uint8, device="cpu")
+
+
 @contextmanager
 def threads(device: torch.device) -> Iterator[int]:
     """Switch torch's own threading off, and yield the number of threads to use instead.
@@ -40,6 +51,7 @@ def threads(device: torch.device) -> Iterator[int]:
     Torch's threads meet after every small operation, so one busy core stalls them all. Ours each
     take a whole block of work, and slow only by the share of the cores that they lose.
     """
+    _keep_freed_memory()
     count = torch.get_num_threads()
     if count == 1 or device.type != "cpu":
         yield 1
@@ -57,8 +69,10 @@ def thread_map(function: Callable[[T], R], tasks: Sequence[T], count: int) -> It
     if count == 1 or len(tasks) < 2:
         yield from map(function, tasks)
         return
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield from pool.map(function, tasks)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    yield from _pool(count, os.getpid()).map(function, tasks)  # leaving early cancels the rest
+
+
+@cache
+def _pool(count: int, process: int) -> ThreadPoolExecutor:
+    """Threads that outlive a call: new ones start on one core, with cold memory."""
+    return ThreadPoolExecutor(count, "betagrad", initializer=torch.set_num_threads, initargs=(1,))

@@ -55,7 +55,9 @@ def join_ranks(device: torch.device) -> Iterator[Ranks]:
     if device.type == "cuda":
         torch.cuda.set_device(device)
     # A dead rank closes its sockets, which ends the wait at once; the limit is for a silent one.
-    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=timedelta(minutes=30))
+    dist.init_process_group(
+        "nccl" if device.type == "cuda" else "gloo", timeout=timedelta(minutes=30)
+    )
     try:
         yield Ranks(dist.get_rank(), size)
     finally:

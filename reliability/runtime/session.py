@@ -78,7 +78,11 @@ def blocks(count: int, most: int) -> list[slice]:
 
 
 def sweep(
-    solve: Callable[[slice], Piece], spans: Sequence[slice], device: torch.device, threads: int, label: str
+    solve: Callable[[slice], Piece],
+    spans: Sequence[slice],
+    device: torch.device,
+    threads: int,
+    label: str,
 ) -> Piece:
     """Join `solve(rows)` over blocks of designs. Each block is solved by one rank, and only once."""
     session = current()
@@ -114,5 +118,7 @@ def _within_memory(solve: Callable[[slice], Piece], rows: slice) -> Piece:
         if rows.stop - rows.start == 1:
             raise
     middle = (rows.start + rows.stop) // 2
-    first, second = (_within_memory(solve, s) for s in (slice(rows.start, middle), slice(middle, rows.stop)))
+    first, second = (
+        _within_memory(solve, s) for s in (slice(rows.start, middle), slice(middle, rows.stop))
+    )
     return {key: torch.cat([first[key], second[key]]) for key in first}

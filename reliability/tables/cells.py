@@ -105,7 +105,9 @@ def _choose(pages: list, sheet: str | int | None):  # type: ignore[no-untyped-de
             page
             for page in pages
             if page.sheet_state == "visible"
-            and any(v is not None for row in page.iter_rows(max_row=100, values_only=True) for v in row)
+            and any(
+                v is not None for row in page.iter_rows(max_row=100, values_only=True) for v in row
+            )
         ]
         if len(filled) > 1:
             names = ", ".join(page.title for page in filled)

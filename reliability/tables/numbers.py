@@ -11,7 +11,9 @@ MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "-", "--", "—", "
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     digits = rf"(?:[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+|[0-9]+)"
-    return re.compile(rf"[-+]?(?:{digits}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?")
+    return re.compile(
+        rf"[-+]?(?:{digits}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    )
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

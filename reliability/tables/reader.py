@@ -75,7 +75,9 @@ class Table:
             for line, cell in zip(self.lines, self.columns[name], strict=True):
                 value = math.nan if is_missing(cell) else parse(cell, mark)
                 if value is None or (complete and math.isnan(value)):
-                    what = f"{brief(cell)} is not a number" if value is None else "a value is missing"
+                    what = (
+                        f"{brief(cell)} is not a number" if value is None else "a value is missing"
+                    )
                     raise InputError(f"line {line}, column '{name}': {what}. Correct that cell.")
                 values.append(value)
         return np.array(values)
@@ -126,7 +128,9 @@ def read_table(
     kept = {line for line, _ in body} | {rows[at][0]}
     if skipped := [str(line) for line, _ in rows if line not in kept]:
         shown = ", ".join(skipped[:10])
-        log.info("%s: passed over %d title, unit or note row(s): line %s.", path, len(skipped), shown)
+        log.info(
+            "%s: passed over %d title, unit or note row(s): line %s.", path, len(skipped), shown
+        )
     return Table(path, columns, [line for line, _ in body], delimiter, decimal)
 
 
@@ -150,10 +154,14 @@ def _header(rows: list[Row], stated: int | None) -> int:
     head = rows[:200]
     names = [i for i, (_, cells) in enumerate(head) if not any(map(is_number, cells))]
     numeric = [sum(map(is_number, cells)) for _, cells in head]
-    first_data = next((i for i, count in enumerate(numeric) if count == max(numeric) > 0), len(head))
+    first_data = next(
+        (i for i, count in enumerate(numeric) if count == max(numeric) > 0), len(head)
+    )
     names = [i for i in names if i < first_data]
     if not names:
-        raise InputError("no header: add a row of column names above the numbers, or set header_row.")
+        raise InputError(
+            "no header: add a row of column names above the numbers, or set header_row."
+        )
     widest = max(_filled(head[i][1]) for i in names)
     names = [i for i in names if _filled(head[i][1]) == widest]
     # Of rows equally wide, one that a blank line parts from the next is a title.

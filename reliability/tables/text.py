@@ -59,6 +59,8 @@ def _encoding(raw: bytes, path: Path) -> str:
 
         fits = (page for page in _CODE_PAGES if from_bytes(raw, cp_isolation=[page]).best())
         page = next(fits, "cp1252")
-        log.warning("%s is not UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, page)
+        log.warning(
+            "%s is not UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, page
+        )
         return page
     return "utf-8"

@@ -64,7 +64,9 @@ def _check_size(text: str) -> None:
         if len(stack) + height > MAX_DEPTH:
             raise InputError(f"nesting is over the limit of {MAX_DEPTH} levels.")
         if total > MAX_NODES:
-            raise InputError(f"with aliases expanded, it is over the limit of {MAX_NODES:,} values.")
+            raise InputError(
+                f"with aliases expanded, it is over the limit of {MAX_NODES:,} values."
+            )
 
 
 def _data(node: yaml.Node) -> Any:

@@ -38,7 +38,9 @@ def _truncated(z: Tensor, mean: Tensor, std: Tensor, lower: Tensor, upper: Tenso
     mass = _mass(a, b)
     below, above = cdf(z) * mass, cdf(-z) * mass
     left, right = cdf(a) + below, cdf(-b) + above
-    x = mean + std * _side(left - right) * torch.special.ndtri(torch.where(left > right, right, left))
+    x = mean + std * _side(left - right) * torch.special.ndtri(
+        torch.where(left > right, right, left)
+    )
     # Next to a bound that sum rounds the offset away; a series from the bound keeps it.
     for bound, edge, share, sign in ((lower, a, below, 1), (upper, -b, above, -1)):
         density = pdf(edge)
@@ -58,7 +60,9 @@ class Uniform(Variable):
     def from_own(self, given: Parameters) -> Marginal:
         lower, upper = given["lower"], given["upper"]
         width = upper - lower
-        return Marginal(_uniform, (lower + upper) / 2, width / math.sqrt(12), (), lower, width, upper)
+        return Marginal(
+            _uniform, (lower + upper) / 2, width / math.sqrt(12), (), lower, width, upper
+        )
 
     def from_mean_std(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
         half = math.sqrt(3) * std

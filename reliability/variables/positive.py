@@ -43,7 +43,9 @@ class Lognormal(Variable):
 
     def from_moments(self, mean: Tensor, cov: Tensor, given: Parameters) -> Marginal:
         log_std = torch.sqrt(torch.log1p(cov**2))
-        return Marginal(_lognormal, mean, mean * cov, (log_std,), scale=mean / torch.sqrt(1 + cov**2))
+        return Marginal(
+            _lognormal, mean, mean * cov, (log_std,), scale=mean / torch.sqrt(1 + cov**2)
+        )
 
     def from_own(self, given: Parameters) -> Marginal:
         median, log_std = torch.exp(given["log_mean"]), given["log_std"]
@@ -124,4 +126,6 @@ class Gamma(Variable):
         require((shape >= 1e-3) & (shape <= 1e8), shape, "shape (1/cov²) must lie from 1e-3 to 1e8")
         table = QuantileTable(log_gamma_quantile, shape)
         curve = partial(_gamma, table)
-        return Marginal(curve, shape * scale, shape.sqrt() * scale, (table.index, shape), scale=scale)
+        return Marginal(
+            curve, shape * scale, shape.sqrt() * scale, (table.index, shape), scale=scale
+        )

@@ -47,7 +47,11 @@ class Variable:
     positive: ClassVar[bool] = False
 
     def __init__(
-        self, *, maximum_of: Parameter | None = None, unit: str | None = None, **parameters: Parameter
+        self,
+        *,
+        maximum_of: Parameter | None = None,
+        unit: str | None = None,
+        **parameters: Parameter,
     ) -> None:
         known = dict.fromkeys(name for form in self.forms for name in form)
         for name in parameters:
@@ -80,7 +84,9 @@ class Variable:
         return self.marginal(self._on(u.device))(u.to(DTYPE))
 
     def _on(self, device: torch.device) -> Parameters:
-        return {k: torch.as_tensor(v, dtype=DTYPE, device=device) for k, v in self.parameters.items()}
+        return {
+            k: torch.as_tensor(v, dtype=DTYPE, device=device) for k, v in self.parameters.items()
+        }
 
     def marginal(self, given: Parameters) -> Marginal:
         """The checked map for these values of the parameters."""

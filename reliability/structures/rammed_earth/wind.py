@@ -13,7 +13,12 @@ def wind_pressure(speed: Tensor) -> Tensor:
 
 
 def cracking_pressure(
-    tensile: Tensor, unit_weight: Tensor, load: Tensor, thickness: Tensor, height: Tensor, length: Tensor
+    tensile: Tensor,
+    unit_weight: Tensor,
+    load: Tensor,
+    thickness: Tensor,
+    height: Tensor,
+    length: Tensor,
 ) -> Tensor:
     """The pressure that cracks a wall held at top and bottom, by elastic analysis.
 
@@ -27,7 +32,9 @@ def cracking_pressure(
     from_weight = unit_weight * height
     at_top = from_load + tensile
     root = torch.sqrt(at_top * (at_top + (3 * from_load + 4 * from_weight)))
-    return (at_top + root + (1.5 * from_load + 2 * from_weight)) * (2 * thickness**2 / (3 * height**2))
+    return (at_top + root + (1.5 * from_load + 2 * from_weight)) * (
+        2 * thickness**2 / (3 * height**2)
+    )
 
 
 def margin(

@@ -1,0 +1,1 @@
+"""External models: worker processes, the call store, and command templates."""

@@ -1,0 +1,1 @@
+"""Earthquake records: reading, spectra, a synthetic suite, selection and scaling."""

@@ -1,0 +1,1 @@
+"""A concrete frame with masonry infills that has lost columns. Units: m, kN, kPa."""

@@ -1,0 +1,1 @@
+"""Robustness of an infilled frame after a landslide."""

@@ -1,0 +1,1 @@
+"""What a more accurate capacity model is worth to a shear wall."""
