@@ -43,14 +43,20 @@ def running(problem: Problem, device: Device) -> Iterator[Run]:
     resolved = resolve_device(device)
     with torch.inference_mode(False), torch.no_grad(), threads(resolved) as count:
         problem._check(resolved)
-        external = any(model.external for model in problem._needed_models().values())
-        yield Run(resolved, 1 if external else count)  # solvers have workers of their own
+        yield Run(resolved, 1 if problem._external else count)  # solvers have workers of their own
 
 
-def design_blocks(problem: Problem, run: Run, numbers: int) -> list[slice]:
+def design_blocks(problem: Problem, run: Run, numbers: int, most: int = 1 << 20) -> list[slice]:
     """Blocks of designs for a method that holds about `numbers` values for each design."""
-    room = 1 << (21 if run.device.type == "cpu" else 26)
-    return blocks(len(problem), room // numbers)
+    if run.device.type == "cpu":
+        return blocks(len(problem), min(most, (1 << 21) // numbers))
+    return blocks(len(problem), (1 << 26) // numbers)
+
+
+def nan_status(problem: Problem) -> Status:
+    """What to call a NaN from this problem."""
+    failed = any(model.last_error for model in problem._needed_models().values())
+    return Status.solver_failed if failed else Status.limit_state_nan
 
 
 def check_seed(seed: int) -> int:
@@ -84,6 +90,11 @@ class Trace:
     def __init__(self, problem: Problem) -> None:
         self._steps: list[Tensor] | None = [] if len(problem) <= _MOST_TRACED else None
 
+    @property
+    def kept(self) -> bool:
+        """Whether the grid is small enough for a record."""
+        return self._steps is not None
+
     def add(self, calls: Tensor, pf: Tensor) -> None:
         """Record a round."""
         if self._steps is not None:
@@ -116,10 +127,7 @@ def sampled_result(
     if problem.on_nan == "omit":
         status = mark(status, undefined, Status.calls_omitted)
     elif problem.on_nan == "stop":
-        external = any(model.last_error for model in models)
-        status = mark(
-            status, undefined, Status.solver_failed if external else Status.limit_state_nan
-        )
+        status = mark(status, undefined, nan_status(problem))
         numbers = {
             key: torch.where(undefined, blank(value), value) for key, value in numbers.items()
         }

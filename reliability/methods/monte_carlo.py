@@ -83,12 +83,8 @@ def monte_carlo(
     draws = choice("draws", draws, ("random", "sobol", "lhs"))
     mode = choice("compile", compile, ("auto", "true", "false"))
     with common.running(problem, device) as run:
-        external = any(model.external for model in problem._needed_models().values())
-        chunk = (
-            _SOLVER_CHUNK
-            if external
-            else CHUNK >> max(0, (len(problem._random) // 32).bit_length())
-        )
+        halvings = (len(problem._random) // 64).bit_length()  # many variables take smaller chunks
+        chunk = _SOLVER_CHUNK if problem._external else CHUNK >> halvings
         if draws != "random":
             if total < 2 * _REPLICATES:
                 raise InputError(f"draws={draws} needs at least {2 * _REPLICATES} samples.")

@@ -4,7 +4,10 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """Its name is the word in the `status` column. Checkpoints store the number: only append."""
+    """Its name is the word in the `status` column. From `limit_state_nan` on there is no answer.
+
+    Checkpoints store the number, and are tied to one release.
+    """
 
     ok = 0
     no_failures = 1
@@ -23,9 +26,7 @@ class Status(IntEnum):
     unreachable = 14
 
 
-UNANSWERED = frozenset(
-    {"limit_state_nan", "solver_failed", "no_design_point", "not_applicable", "unreachable"}
-)
+UNANSWERED = frozenset(status.name for status in Status if status >= Status.limit_state_nan)
 
 REMEDIES = {
     "no_failures": "No sample failed, so pf_high is a bound. To resolve it, use method=auto or "

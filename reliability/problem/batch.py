@@ -8,7 +8,7 @@ from functools import reduce
 import torch
 from torch import Tensor
 
-from reliability.problem.limit_state import LimitState
+from reliability.problem.limit_state import Function, LimitState, components
 from reliability.problem.models import Model
 from reliability.variables.marginal import Marginal, take
 from reliability.variables.nataf import Copula
@@ -46,6 +46,11 @@ class Batch:
         """Whether some model is valid over a known range only."""
         return any(model.ranged for model in self.models.values())
 
+    @property
+    def opaque(self) -> bool:
+        """Whether the limit state holds a user's Python, which may do anything."""
+        return any(isinstance(part, Function) for part in components(self.limit_state))
+
     def select(self, rows: Tensor | slice) -> "Batch":
         """Some designs, which may repeat."""
         return replace(
@@ -59,7 +64,11 @@ class Batch:
 
     def flipped(self, where: Tensor) -> "Batch":
         """With the sign of G reversed in the designs `where` says."""
-        return replace(self, sign=1.0 - 2.0 * where[:, None]) if bool(where.any()) else self
+        return (
+            replace(self, sign=1 - 2 * where[:, None].to(torch.float64))
+            if bool(where.any())
+            else self
+        )
 
     def correlate(self, u: Tensor) -> list[Tensor]:
         """z, the correlated standard normals."""
@@ -98,7 +107,8 @@ class Batch:
         for name, model in self.models.items():
             if model.external:  # a failed call must not vanish in a `where` or a comparison
                 g = torch.where(names[name].isnan(), math.nan, g)
-        return g if self.sign is None else g * self.sign
+        # g = 0 is failure, so with its sign reversed it must not be.
+        return g if self.sign is None else torch.addcmul(1e-300 * (1 - self.sign), g, self.sign)
 
     def g(self, u: Tensor) -> Tensor:
         """G(u): [designs, samples]."""

@@ -250,6 +250,10 @@ class Problem:
             used |= model.names if key in used else set()
         return {key: model for key, model in self._models.items() if key in used}
 
+    @property
+    def _external(self) -> bool:
+        return any(model.external for model in self._needed_models().values())
+
     @contextmanager
     def _blaming(self, place: str, rows: slice | None) -> Iterator[None]:
         """Name the key, and the first design at fault if only some are."""
