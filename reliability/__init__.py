@@ -3,6 +3,11 @@
 What this module exports is the public interface. Everything else may change.
 """
 
+from reliability.design.fitting import fit_variable
+from reliability.design.load_cases import combine_cases, convert_period, governing, turkstra
+from reliability.design.model_value import compare_models
+from reliability.design.robustness import robustness
+from reliability.design.sizing import size
 from reliability.errors import InputError
 from reliability.methods.auto import auto
 from reliability.methods.form import form
@@ -11,6 +16,7 @@ from reliability.methods.fosm import fosm
 from reliability.methods.importance import importance
 from reliability.methods.monte_carlo import monte_carlo
 from reliability.methods.result import Result
+from reliability.methods.sobol_indices import sobol_indices
 from reliability.methods.sorm import sorm
 from reliability.methods.subset import subset
 from reliability.problem.file import load_problem
@@ -43,11 +49,20 @@ __all__ = [
     "Weibull",
     "__version__",
     "auto",
+    "combine_cases",
+    "compare_models",
+    "convert_period",
+    "fit_variable",
     "form",
     "fosm",
+    "governing",
     "importance",
     "load_problem",
     "monte_carlo",
+    "robustness",
+    "size",
+    "sobol_indices",
     "sorm",
     "subset",
+    "turkstra",
 ]

@@ -19,7 +19,7 @@ class Ends:
     u: Tensor
     gradient: Tensor
     converged: Tensor
-    near: Tensor  # close to the surface, converged or not
+    near: Tensor  # within reach of the surface, converged or not
     kink: Tensor
 
 
@@ -53,7 +53,7 @@ def search(
             at = live[over]
             ends.u[:, at] = torch.where(converged, u - off * normal, u)[:, over]
             ends.gradient[:, at] = gradient[:, over]
-            ends.converged[at], ends.near[at] = converged[over], (off.abs() < 0.5)[over]
+            ends.converged[at], ends.near[at] = converged[over], (off.abs() < 3)[over]
             keep = (~over).nonzero().flatten()
             if not len(keep):
                 break

@@ -1,0 +1,2 @@
+# Means and standard deviations only: a quick first look
+_target_: reliability.fosm

@@ -1,0 +1,28 @@
+defaults:
+  - common
+  - _self_
+  - problem: earth_wind
+  - method: auto
+  - study: null
+  - executor: null
+  - override hydra/job_logging: none
+
+check: false  # only read and check the problem
+target_beta: null  # or target_pf, in place of the problem's own
+target_pf: null
+solve_for: null
+sizing:
+  values: null  # buildable values to choose from
+  bounds: null  # [least, greatest]; by default the range of the grid
+sensitivities: auto  # FORM's, beside a sampled pf; auto adds them to method=auto without a solver
+sobol: false
+fit:
+  table: null
+  column: null
+  families: null
+  lower: null
+  upper: null
+  sheet: null
+  header_row: null
+  decimal: null
+  encoding: null

@@ -1,0 +1,1 @@
+"""The simulate command, and what it shares with train: Hydra config -> typed values -> a run."""

@@ -1,0 +1,1 @@
+"""From reliabilities to decisions: sizing, load cases, robustness, and fitted variables."""

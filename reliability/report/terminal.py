@@ -1,0 +1,44 @@
+"""Findings in the terminal."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from reliability.report.cells import plain, rows_of, tone
+from reliability.report.findings import Findings
+
+_MOST_ROWS = 48
+_STYLES = {"good": "green", "bad": "red", "unsure": "yellow", "": ""}
+
+
+def print_findings(findings: Findings) -> None:
+    """The tables meant for the terminal, then the verdict. No text is read as markup."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(Text(plain(findings.title), "bold"))
+    for section in findings.sections:
+        if not section.terminal:
+            continue
+        console.print(Text(f"\n{plain(section.heading)}", "bold"))
+        if section.table is not None:
+            table = Table(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+            )
+            for name in section.table.columns:
+                table.add_column(Text(plain(name)), justify="right", overflow="fold")
+            for row in rows_of(section.table, _MOST_ROWS):
+                table.add_row(*(Text(cell, _STYLES[tone(cell)]) for cell in row))
+            console.print(table)
+            if len(section.table) > _MOST_ROWS:
+                console.print(
+                    f"... and {len(section.table) - _MOST_ROWS:,} more rows in the files."
+                )
+        if section.text:
+            console.print(Text(plain(section.text), "dim"), soft_wrap=True)
+    console.print()
+    for line in findings.verdict:
+        console.print(Text(plain(line), "bold"), soft_wrap=True)
+    for line in findings.attention:
+        console.print(Text(f"! {plain(line)}", "yellow"), soft_wrap=True)
