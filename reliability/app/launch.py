@@ -68,6 +68,7 @@ def launch(task: Task, config_name: str, usage: Callable[[], str]) -> NoReturn:
 def _start_logging() -> None:
     if not log.handlers:
         log.addHandler(logging.StreamHandler())
+    logging.getLogger("matplotlib").setLevel(logging.WARNING)
     log.propagate, log.disabled = False, False
     log.setLevel(logging.ERROR if launched_rank() else logging.INFO)
 

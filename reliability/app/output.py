@@ -7,6 +7,7 @@ import platform
 import shlex
 import sys
 import tempfile
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -25,6 +26,8 @@ from reliability.tables.writer import write_csv, write_workbook
 from reliability.version import __version__
 
 log = logging.getLogger("betagrad")
+
+Folders = Mapping[str, Callable[[Path], None]]  # what else to save, by name
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("torch", "numpy", "scipy", "pandas", "lightning", "hydra-core")
@@ -52,33 +55,33 @@ class Output:
             "settings": settings,
         }
 
-    def write(self, findings: Findings) -> int:
+    def write(self, findings: Findings, folders: Folders | None = None) -> int:
         """Write and print everything, and return the exit status."""
+        folders = folders or {}
         earlier = _listed_files(self.folder)
         run = self._run | findings.record | {"answered": findings.answered}
         try:
-            files = _write_numbers(findings, run, self.folder)
+            files = _write_numbers(findings, folders, run, self.folder)
         except OSError as error:
             print_findings(findings)
             raise InputError(
-                f"cannot write to {self.folder}: {error.strerror}. {_rescue(findings, run)}"
+                f"cannot write to {self.folder}: {error.strerror}. {_rescue(findings, folders, run)}"
             ) from None
         print_findings(findings)
         for name in earlier - set(files):  # nothing of an earlier run here may pass for this one's
             (self.folder / name).unlink(missing_ok=True)
-        writers = {
-            "results.xlsx": lambda: (
-                write_workbook(findings.tables, self.folder / "results.xlsx") or ["results.xlsx"]
-            ),  # type: ignore[func-returns-value]
-            "report.html": lambda: write_report(findings, run, self.folder),
-        }
-        for name, writer in writers.items() if self._report else ():
+        for name in ("results.xlsx", "report.html") if self._report else ():
             try:
-                files += writer()
+                if name == "report.html":
+                    files += write_report(findings, run, self.folder)
+                else:
+                    write_workbook(findings.tables, self.folder / name)
+                    files.append(name)
                 _write_record(run, files, self.folder)
             except Exception as error:
                 log.warning("%s could not be written (%s). The CSV files are whole.", name, error)
-        print(f"Wrote {', '.join(f for f in files if '/' not in f)} and run.json in {self.folder}")
+        names = [*(f"{name}/" for name in folders), *(name for name in files if "/" not in name)]
+        print(f"Wrote {', '.join(names)} and run.json in {self.folder}")
         return 0 if findings.answered else 1
 
 
@@ -102,7 +105,11 @@ def _listed_files(folder: Path) -> set[str]:
         return set()
 
 
-def _write_numbers(findings: Findings, run: dict[str, Any], folder: Path) -> list[str]:
+def _write_numbers(
+    findings: Findings, folders: Folders, run: dict[str, Any], folder: Path
+) -> list[str]:
+    for name, save in folders.items():
+        save(folder / name)
     for name, table in findings.tables.items():
         write_csv(table, folder / f"{name}.csv")
     files = [f"{name}.csv" for name in findings.tables]
@@ -126,10 +133,10 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _rescue(findings: Findings, run: dict[str, Any]) -> str:
+def _rescue(findings: Findings, folders: Folders, run: dict[str, Any]) -> str:
     try:
         folder = Path(tempfile.mkdtemp(prefix="betagrad-"))
-        _write_numbers(findings, run, folder)
+        _write_numbers(findings, folders, run, folder)
     except OSError:
         for name, table in findings.tables.items():
             print(f"# {name}.csv\n{table.to_csv(index=False)}")

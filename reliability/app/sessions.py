@@ -21,17 +21,20 @@ from reliability.version import __version__
 _IRRELEVANT = ("report", "compile", "checkpoint", "executor", "problem_file", "device")
 
 
+def identity_of(problem: Problem) -> Any:
+    """All of a problem that decides its results. None with a solver, whose store is its checkpoint."""
+    return None if problem._external else [describe(problem), behaviour(problem)]
+
+
 @contextmanager
-def session(
-    settings: dict[str, Any], device: torch.device, problem: Problem | None
-) -> Iterator[Session]:
-    """The checkpoint outlives the block only if that is left by an error."""
+def session(settings: dict[str, Any], device: torch.device, identity: Any) -> Iterator[Session]:
+    """A run whose input has an `identity` gets a checkpoint, which outlives it only after an error."""
     with ExitStack() as stack:
-        ranks = stack.enter_context(join_ranks(device))
-        executor = settings.get("executor") and stack.enter_context(
-            target_of(settings["executor"], "executor")()
-        )
-        checkpoint = _checkpoint(settings, device, problem) if problem is not None else None
+        ranks, executor, checkpoint = stack.enter_context(join_ranks(device)), None, None
+        if settings.get("executor"):
+            executor = stack.enter_context(target_of(settings["executor"], "executor")())
+        if identity is not None and flag("checkpoint.enabled", settings["checkpoint"]["enabled"]):
+            checkpoint = _checkpoint(settings, device, identity)
         active = Session(ranks, checkpoint, executor)
         with active.active():
             yield active
@@ -39,26 +42,15 @@ def session(
             checkpoint.clear()
 
 
-def _checkpoint(
-    settings: dict[str, Any], device: torch.device, problem: Problem
-) -> Checkpoint | None:
-    options = settings["checkpoint"]
-    # A solver's store is its checkpoint, and knows which failed calls to try again.
-    if not flag("checkpoint.enabled", options["enabled"]) or problem._external:
-        return None
-    hydra = HydraConfig.get()
+def _checkpoint(settings: dict[str, Any], device: torch.device, identity: Any) -> Checkpoint:
+    options, hydra = settings["checkpoint"], HydraConfig.get()
     named = any(override.startswith("hydra.run.dir=") for override in hydra.overrides.hydra)
     # The default run folder has the time in its name, so a rerun would not find it.
     root = options["dir"] or Path(hydra.runtime.output_dir if named else "outputs") / "checkpoints"
-    identity = [
-        describe(problem),
-        behaviour(problem),
-        {key: value for key, value in settings.items() if key not in _IRRELEVANT},
-        [device.type, __version__, torch.__version__, _own_code()],
-    ]
-    return Checkpoint(
-        Path(str(root)), identity, number("checkpoint.interval", options["interval"], -1e-9)
-    )
+    relevant = {key: value for key, value in settings.items() if key not in _IRRELEVANT}
+    code = [device.type, __version__, torch.__version__, _own_code()]
+    interval = number("checkpoint.interval", options["interval"], -1e-9)
+    return Checkpoint(Path(str(root)), [identity, relevant, code], interval)
 
 
 def _own_code() -> str:

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -43,7 +44,7 @@ def refuse(keys: tuple[str, ...], reason: str) -> None:
     """Refuse overrides that this kind of run would ignore."""
     for override in typed_overrides():
         key = override.lstrip("+~").partition("=")[0]
-        if key.partition(".")[0] in keys:
+        if key in keys or key.partition(".")[0] in keys:
             raise InputError(f"{key} would be ignored {reason}. Leave it out.")
 
 
@@ -98,10 +99,9 @@ def method_of(settings: dict[str, Any]) -> Callable[..., Any]:
 
 
 def listing(group: str) -> str:
-    """A line for each config of a group, from the comment that opens its file."""
-    paths = sorted((CONF / group).glob("*.yaml"))
-    lines = (path.read_text(encoding="utf-8").splitlines() for path in paths)
-    texts = (
-        text[1].partition(": ")[2] if group == "problem" else text[0].lstrip("# ") for text in lines
-    )
-    return "\n".join(f"  {path.stem:<25}{text}" for path, text in zip(paths, texts, strict=True))
+    """A line for each config of a group, from its description or its first comment."""
+    lines = []
+    for path in sorted((CONF / group).glob("*.yaml")):
+        found = re.search(r"^(?:description:|#) (?!@)(.*)", path.read_text("utf-8"), re.MULTILINE)
+        lines.append(f"  {path.stem:<25}{found[1] if found else ''}")
+    return "\n".join(lines)

@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 from reliability.app import settings as config
 from reliability.app.launch import launch
 from reliability.app.output import Output
-from reliability.app.sessions import session
+from reliability.app.sessions import identity_of, session
 from reliability.design.fitting import fit_variable
 from reliability.design.sizing import size
 from reliability.errors import InputError, choice, flag, located
@@ -95,7 +95,7 @@ def _run(cfg: DictConfig) -> int:
             return _check(problem)
     room = _BYTES_A_DESIGN * (0 if problem is None else len(problem))
     output = None if launched_rank() else Output("simulate", settings, device, room)
-    with session(settings, device, problem):
+    with session(settings, device, None if problem is None else identity_of(problem)):
         if problem is not None:
             findings = _analyse(problem, settings)
         elif settings.get("study") is not None:

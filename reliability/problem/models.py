@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from torch import Tensor
@@ -29,6 +30,7 @@ class Model(ABC):
     smooth = True  # it has second derivatives
     ranged = False  # it is valid over a known range only
     no_gradient = ""  # why FORM cannot use it, if it cannot
+    variables: Mapping[str, Any] = MappingProxyType({})  # that it adds to the problem
     last_error = ""  # why its latest failed call failed
 
     @abstractmethod

@@ -73,13 +73,15 @@ class Problem:
         self.target_beta = target_of(target_beta, target_pf)
         folder = Path(base).resolve()
         self.variables: dict[str, Variable] = parse_section("variables", variables, as_variable)
+        unbound = parse_section("models", models, lambda entry: parse_model(entry, folder))
+        for model in unbound.values():
+            self.variables |= {k: v for k, v in model.variables.items() if k not in self.variables}
         self._random = [k for k, v in self.variables.items() if not isinstance(v, Constant)]
         if not 0 < len(self._random) <= MAX_VARIABLES:
             raise InputError(f"variables: give from 1 to {MAX_VARIABLES:,} random variables.")
         self.constants: dict[str, Parameter] = parse_section(
             "constants", constants, lambda value: as_parameter("a constant", value)
         )
-        unbound = parse_section("models", models, lambda entry: parse_model(entry, folder))
         self._designs = self._parse_designs(design, design_table, folder, unbound)
         check_names(self.variables, self.constants, self._designs.values, unbound)
 

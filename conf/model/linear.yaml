@@ -1,0 +1,3 @@
+# A linear response surface
+_target_: surrogates.learners.polynomial
+degree: 1

@@ -1,0 +1,1 @@
+"""Training data: from designs, from responses, and from users' tables."""

@@ -1,0 +1,1 @@
+"""Feedforward networks, trained many at a time by Lightning."""
