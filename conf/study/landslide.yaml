@@ -1,14 +1,14 @@
+# Robustness of an infilled concrete frame after a landslide
 # The rear body of a building in Coimbra that lost three columns (Barros, Cavaco, Neves and Júlio).
 # Units: m, kN, kPa; strengths in MPa; bars as [count, diameter in mm].
-_target_: reliability.studies.landslide.study:landslide
-description: Robustness of an infilled concrete frame after a landslide
+_target_: reliability.studies.landslide.study.landslide
 regenerate: false  # true: run OpenSees for the table, and do not use the shipped one
 runs: {intact: 96, damaged_bare: 96, damaged_infilled: 256}
 store: betagrad-calls.sqlite
 samples: 1000000  # for the paper's Monte Carlo
 masonry_means: [5, 7, 9, 11, 13, 15, 17, 20]  # MPa
 fit:
-  _target_: surrogates.fit:fit_response
+  _target_: surrogates.fit.fit_response
   hidden: [20]
   activation: tanh
 variables:

@@ -18,7 +18,7 @@ def synthetic_records(count: int, seed: int, dt: float = 0.01) -> list[Record]:
     for index in range(count):
         random = np.random.default_rng([seed, index])
         soil, corner, strong = np.array([2.0, 0.25, 10.0]) * np.exp(
-            [0.4, 0.4, 0.3] * random.normal(size=3)
+            random.normal(0, [0.4, 0.4, 0.3])
         )
         t = dt * np.arange(round(3 * strong / dt))
         envelope = (t / (0.6 * strong)) ** 2 * np.exp(2 - 2 * t / (0.6 * strong))

@@ -1,5 +1,6 @@
 """Automated design of a special structural wall (Aladsani and Burton 2025, section 2.3)."""
 
+import bisect
 import math
 from dataclasses import dataclass, replace
 
@@ -115,7 +116,7 @@ def reinforce(building: Building, thickness: float) -> Wall:
     for storey in range(1, b.storeys + 1, STOREYS_A_SEGMENT):
         boundary, _, found = _flexure(b, thickness, end, storey, demands)
         horizontal, in_shear = _shear(b, thickness, float(shear[storey - 1]))
-        hoops, confined = 0.0, []
+        hoops, confined = 0.0, list[Check]()
         if special and (storey - 1) * FOOT * b.storey_height < confined_height:
             hoops, confined = detailing.confinement(b, thickness, boundary)
         segments.append(Segment(storey, boundary, horizontal, hoops))
@@ -146,11 +147,16 @@ def _flexure(
     )
     least = 6 * b.root_fc / b.fy if near_base else WEB_RATIO
     options = detailing.boundary_options(end, thickness)
-    for boundary in [option for option in options if option.area >= least * area] or options[-1:]:
-        section = detailing.wall_section(b, thickness, boundary)
-        strength = min(section.design_moment(force) for force in seismic)
-        if strength >= moment:
-            break
+    options = [option for option in options if option.area >= least * area] or options[-1:]
+
+    def moment_strength(option: Boundary) -> float:
+        section = detailing.wall_section(b, thickness, option)
+        return min(section.design_moment(force) for force in seismic)
+
+    boundary = options[
+        bisect.bisect_left(options, moment, hi=len(options) - 1, key=moment_strength)
+    ]
+    section, strength = detailing.wall_section(b, thickness, boundary), moment_strength(boundary)
     return (
         boundary,
         section,

@@ -52,8 +52,7 @@ class Section:
         return 0.52 * (0.85 * self.fc * (self.length * self.thickness - steel) + self.fy * steel)
 
     def _depth(self, excess: Callable[[float], float]) -> float:
-        low, high = 0.0, 10 * self.length
-        for _ in range(40):
-            middle = (low + high) / 2
-            low, high = (low, middle) if excess(middle) > 0 else (middle, high)
-        return high
+        from scipy.optimize import brentq
+
+        deepest = 10 * self.length
+        return brentq(excess, 1e-6, deepest, xtol=1e-8) if excess(deepest) > 0 else deepest

@@ -1,12 +1,13 @@
 """The frame as a solver, and the runs that its surrogate learns from."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from reliability.errors import import_extra
+from reliability.errors import InputError, import_extra, mapping, number, unknown, whole
 from reliability.numerics.streams import Stream
 from reliability.problem.problem import CPU, Problem
 from reliability.solvers.solver import Solver
@@ -45,3 +46,27 @@ def training_inputs(problem: Problem, state: str, count: int) -> list[dict[str, 
     return [
         {name: float(f"{column[i]:.4g}") for name, column in columns.items()} for i in range(count)
     ]
+
+
+def check_frame(frame: Mapping[str, Any]) -> None:
+    """Refuse a frame that the model cannot be built from, before any run."""
+    whole("storeys", frame["storeys"], 1, 100)
+    whole("lost_storeys", frame["lost_storeys"], 1, 100)
+    for key, value in frame.items():
+        if key not in ("lost_columns", "tie_bars", "row_beam", "lines", "sections"):
+            number(key, value, 0)
+    lines, sections = frame["lines"], mapping(frame["sections"])
+    if not isinstance(lines, list) or not 2 <= len(lines) <= 50:
+        raise InputError("lines must be a list of 2 to 50 lines of the frame.")
+    keys = ("y", "column", "beam", "wall", "openings", "strut", "tie")
+    if missing := [key for line in lines for key in keys if key not in mapping(line, keys)]:
+        raise InputError(f"a line lacks '{missing[0]}'.")
+    if any(number("y", a["y"]) >= number("y", b["y"]) for a, b in itertools.pairwise(lines)):
+        raise InputError("the lines must be in order of rising y.")
+    for name in (frame["row_beam"], *(line[key] for line in lines for key in ("column", "beam"))):
+        if name not in sections:
+            raise unknown("section", name, sections)
+    if not isinstance(frame["lost_columns"], list):
+        raise InputError("lost_columns must be a list of line numbers, such as [1,2].")
+    for column in frame["lost_columns"]:
+        whole("a lost column", column, 1, len(lines))
