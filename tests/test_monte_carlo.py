@@ -1,0 +1,138 @@
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+import reliability as rel
+from reliability.methods import counting
+from tests.support import array, holds, standard, wind_beta
+
+WIND = rel.load_problem("earth_wind")
+ROOT_OF_R = {"variables": {"r": rel.Normal(mean=75, std=25)}, "limit_state": "sqrt(r) - 5"}
+
+
+def test_the_wind_grid_agrees_with_quadrature(device):
+    result = rel.monte_carlo(WIND, samples=500_000, device=device)
+    assert holds(result, stats.norm.sf(wind_beta(*map(array, WIND.design.values()))))
+    none = np.array(result.status) == "no_failures"
+    assert (
+        none.any() and np.isnan(array(result.beta)[none]).all() and not array(result.pf)[none].any()
+    )
+
+
+def test_the_interval_is_wilsons(device):
+    result = rel.monte_carlo(
+        standard("t - u", design={"t": [1, 9, -9]}), samples=1000, device=device
+    )
+    for pf, low, high in zip(
+        *(array(v) for v in (result.pf, result.pf_low, result.pf_high)), strict=True
+    ):
+        assert (low, high) == pytest.approx(
+            stats.binomtest(round(1000 * pf), 1000).proportion_ci(method="wilson")
+        )
+    assert result.status == ("ok", "no_failures", "all_failures")
+
+
+@pytest.mark.parametrize(
+    "options", [{"samples": 100_001}, {"target_cov": 0.1, "max_calls": 300_000}]
+)
+def test_a_count_depends_on_the_seed_alone(options, monkeypatch):
+    whole = rel.monte_carlo(WIND, **options)
+    alone = rel.monte_carlo(WIND.replace(design={"thickness": 0.225, "fc_mean": 0.5}), **options)
+    assert (alone.pf.item(), alone.calls.item()) == (whole.pf[8].item(), whole.calls[8].item())
+    monkeypatch.setitem(counting._BLOCK, "cpu", 40_000)
+    torch.set_num_threads(2)
+    assert torch.equal(rel.monte_carlo(WIND, **options).pf, whole.pf)
+    assert not torch.equal(rel.monte_carlo(WIND, seed=1, **options).pf, whole.pf)
+
+
+def test_each_design_stops_at_its_target(device):
+    result = rel.monte_carlo(
+        standard("t - u", design={"t": [1, 2.5, 3.8]}),
+        target_cov=0.02,
+        max_calls=10**6,
+        device=device,
+    )
+    assert result.status == ("ok", "ok", "budget_exhausted")
+    assert result.calls[0] < result.calls[1] < result.calls[2] == 10**6
+
+
+@pytest.mark.parametrize("draws", ["sobol", "lhs"])
+def test_replicates_give_narrower_intervals_that_hold(draws, device):
+    problem, pf = standard("1.5 - u1 - 0.3 * u2", 2), stats.norm.sf(1.5 / 1.09**0.5)
+    runs = [
+        rel.monte_carlo(problem, samples=2**14, draws=draws, seed=seed, device=device)
+        for seed in range(40)
+    ]
+    assert sum(holds(run, pf, widen=1) for run in runs) >= 34
+    assert (
+        np.mean([run.cov.item() for run in runs])
+        < 0.8 * rel.monte_carlo(problem, samples=2**14, device=device).cov.item()
+    )
+
+
+@pytest.mark.parametrize("method", [rel.monte_carlo, rel.importance, rel.subset, rel.auto])
+def test_nan_is_never_safe(method, device):
+    stopped = method(rel.Problem(**ROOT_OF_R), device=device)
+    assert (
+        stopped.status == ("limit_state_nan",) and stopped.pf.isnan().all() and not stopped.answered
+    )
+    assert "one at r=-" in stopped.details[0]
+    failing = method(rel.Problem(**ROOT_OF_R, on_nan="fail"), device=device)
+    assert failing.status == ("ok",) and holds(failing, 2.275013e-2)
+    omitted = method(rel.Problem(**ROOT_OF_R, on_nan="omit"), device=device)
+    assert (
+        omitted.status == ("calls_omitted",)
+        and holds(omitted, 2.275013e-2)
+        and holds(omitted, 2.14e-2)
+    )
+
+
+@pytest.mark.parametrize("method", [rel.monte_carlo, rel.form, rel.auto, rel.subset])
+def test_one_bad_design_spoils_no_other(method):
+    result = method(standard("sqrt(t) - u", design={"t": [4, -1, 1]}))
+    assert result.status == ("ok", "limit_state_nan", "ok")
+    assert array(result.beta)[[0, 2]] == pytest.approx([2, 1], abs=0.06)
+
+
+def test_compiled_counts_equal_eager_ones(caplog, request):
+    options = {"samples": 70_000, "device": request.config.getoption("--device")}
+    assert torch.equal(
+        rel.monte_carlo(WIND, compile=True, **options).pf,
+        rel.monte_carlo(WIND, compile=False, **options).pf,
+    )
+    assert "eagerly" not in caplog.text
+
+
+def test_without_a_compiler_it_runs_eagerly_and_says_so_once(monkeypatch, caplog):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    result = rel.monte_carlo(standard("2 - u"), samples=10**5, compile=True, device="cpu")
+    assert holds(result, stats.norm.sf(2)) and caplog.text.count("eagerly") == 1
+
+
+def test_a_function_that_will_not_trace_runs_eagerly(caplog):
+    def g(u):
+        return 2 - u if bool((u < 100).all()) else u
+
+    assert holds(rel.monte_carlo(standard(g), samples=10**5, compile=True), stats.norm.sf(2))
+    assert "eagerly" in caplog.text
+
+
+def test_blocks_shrink_after_running_out_of_memory():
+    def g(u, t):
+        if u.shape[-1] * t.numel() > 5000:
+            raise torch.OutOfMemoryError
+        return t - u
+
+    design = {"t": np.linspace(1, 2, 200)}
+    for method, options in ((rel.monte_carlo, {"samples": 5000}), (rel.form, {})):
+        np.testing.assert_allclose(
+            method(standard(g, design=design), **options).pf,
+            method(standard("t - u", design=design), **options).pf,
+        )
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_cuda_without_a_gpu_is_a_clear_error():
+    with pytest.raises(rel.InputError, match="device=cpu"):
+        rel.monte_carlo(WIND, device="cuda")
