@@ -33,7 +33,8 @@ def by_problem():
 
 def coverage(seeds):
     print(
-        "| Method | Runs | Intervals that hold the reference | `ok` | Worst `ok` error | Median calls |"
+        "| Method | Runs | Intervals that hold the reference | `ok` | Worst `ok` error | "
+        "Median calls |"
     )
     print("|---|--:|--:|--:|--:|--:|")
     for method in (rel.auto, rel.importance, rel.subset):
@@ -44,7 +45,8 @@ def coverage(seeds):
         ok = [abs(error(x, r)) for x, r in runs if x.status[0] == "ok"]
         calls = statistics.median(int(x.calls) for x, _ in runs)
         print(
-            f"| `{method.__name__}` | {len(runs)} | {held / len(runs):.1%} | {len(ok)} | {max(ok):.1%} | {calls:,.0f} |"
+            f"| `{method.__name__}` | {len(runs)} | {held / len(runs):.1%} | {len(ok)} | "
+            f"{max(ok):.1%} | {calls:,.0f} |"
         )
 
 
@@ -52,7 +54,8 @@ def active_learning():
     import surrogates
 
     print(
-        "\n| `active`, 5 seeds | Median calls | Worst error | Intervals that hold |\n|---|--:|--:|--:|"
+        "\n| `active`, 5 seeds | Median calls | Worst error | Intervals that hold "
+        "|\n|---|--:|--:|--:|"
     )
     for name in ("four_branch_6", "undamped_oscillator_0p6"):
         reference = REFERENCES[name]

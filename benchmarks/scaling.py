@@ -72,7 +72,8 @@ def child(case, size):
 
 def main():
     print(
-        "| Growing | Usual size | Time, s | Peak, MB | At 10×: time, s | Peak, MB | Usual, beside a busy core |"
+        "| Growing | Usual size | Time, s | Peak, MB | At 10×: time, s | Peak, MB | "
+        "Usual, beside a busy core |"
     )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for case, (usual, _) in CASES.items():

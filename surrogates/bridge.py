@@ -25,6 +25,7 @@ class SurrogateModel(Model):
     """
 
     ranged = True
+    _inputs: Inputs
 
     def __init__(self, surrogate: Surrogate, inputs: Mapping[str, Any], error: str | None) -> None:
         self._copies = {surrogate._function.x_centre.device: surrogate}
@@ -38,7 +39,8 @@ class SurrogateModel(Model):
         for feature in (feature for feature in surrogate._features if feature.categories):
             if feature.name not in self._stated:
                 raise InputError(
-                    f"give '{feature.name}' under inputs, as one of: {', '.join(feature.categories)}."
+                    f"give '{feature.name}' under inputs, as one of: "
+                    f"{', '.join(feature.categories)}."
                 )
             self._formulas[feature.name] = category_index(feature, self._stated[feature.name])
         core = surrogate._function.core

@@ -1,4 +1,7 @@
-"""Fitting learners to sets of rows. Scaling and early stopping see only the rows that they are given."""
+"""Fitting learners to sets of rows.
+
+Scaling and early stopping see only the rows that they are given.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +24,8 @@ _RESTARTS = 4
 
 @dataclass(frozen=True)
 class Fitted:
-    """A function of physical inputs, with a network's loss curves [epochs, (training, validation)]."""
+    """A function of physical inputs, with a network's loss curves [epochs, (training,
+    validation)]."""
 
     function: Scaled
     curves: Tensor | None = None
@@ -42,7 +46,8 @@ def fit_all(
     """Each learner on each set of rows."""
     if training.log_target and data.y.min() <= 0:
         raise InputError(
-            f"training.log_target needs '{data.target}' above zero; {int((data.y <= 0).sum())} row(s) are not."
+            f"training.log_target needs '{data.target}' above zero; "
+            f"{int((data.y <= 0).sum())} row(s) are not."
         )
     scalers = [
         Scaler(data.x[rows], data.y[rows], training.scaling, training.log_target) for rows in splits

@@ -54,7 +54,8 @@ class Surrogate(nn.Module):
         mean, cov = self.scores.get("ratio_mean"), self.scores.get("ratio_cov")
         if not (self.scores.get("one_sign") and mean and cov and mean > 0):
             raise InputError(
-                f"'{self.target}' is not of one sign, or was not cross-validated, so observed over predicted is no measure of its error."
+                f"'{self.target}' is not of one sign, or was not cross-validated, so "
+                "observed over predicted is no measure of its error."
             )
         return (Lognormal if self._function.log_target else Normal)(mean=mean, cov=cov)
 

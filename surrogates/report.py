@@ -24,17 +24,21 @@ def training_findings(
     kind = f"{len(validation.folds)} {'random' if data.groups is None else 'grouped'} folds"
     verdict = [
         f"{name} predicts {data.target} with a held-out R² of {scores['r2_pooled']:.6g} "
-        f"(rms error {scores['mse_mean'] ** 0.5:.3g}, largest {scores['largest_error']:.3g}), over {kind} of {len(data.y):,} rows."
+        f"(rms error {scores['mse_mean'] ** 0.5:.3g}, largest "
+        f"{scores['largest_error']:.3g}), over {kind} of {len(data.y):,} rows."
     ]
     if scores["one_sign"]:
         normal = "passes" if scores["shapiro_p"] >= 0.05 else "fails"
         verdict.append(
-            f"Observed over predicted has mean {scores['ratio_mean']:.4f} and COV {scores['ratio_cov']:.3g}; it {normal} the Shapiro–Wilk test of normality (p = {scores['shapiro_p']:.2g})."
+            f"Observed over predicted has mean {scores['ratio_mean']:.4f} and COV "
+            f"{scores['ratio_cov']:.3g}; it {normal} the Shapiro–Wilk test of normality "
+            f"(p = {scores['shapiro_p']:.2g})."
         )
     attention = list(data.notes)
     if board["model"][0] != name and board["model"][0] in validation.curves:
         attention.append(
-            f"{board['model'][0]} scored better. {name} was saved because you chose it; keep=best saves the winner."
+            f"{board['model'][0]} scored better. {name} was saved because you chose it; "
+            "keep=best saves the winner."
         )
     if not scores["r2_pooled"] > 0.5:
         attention.append("The model explains less than half of the variance on held-out rows.")

@@ -10,7 +10,8 @@ SCALINGS = ("minmax", "standard")
 
 
 class Scaled(nn.Module):
-    """Physical inputs [..., columns] → the physical target, through a `core` that sees them scaled."""
+    """Physical inputs [..., columns] → the physical target, through a `core` that sees
+    them scaled."""
 
     x_centre: Tensor
     x_scale: Tensor

@@ -112,7 +112,8 @@ def _read(folder: Path) -> Surrogate:
     card = json.loads(read_bytes(folder / "model.json", 1 << 24))
     if card["format_version"] != FORMAT_VERSION:
         raise InputError(
-            f"model format version {brief(card['format_version'])} is not one that this release reads. Upgrade betagrad."
+            f"model format version {brief(card['format_version'])} is not one that this "
+            "release reads. Upgrade betagrad."
         )
 
     def content(name: str) -> bytes:

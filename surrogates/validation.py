@@ -36,7 +36,8 @@ def folds_of(data: Dataset, count: int, seed: int, rows: np.ndarray | None = Non
     )
     if units < count:
         raise InputError(
-            f"there are fewer {'rows' if groups is None else 'groups'} ({units}) than folds ({count}). Lower cv.folds, or add data."
+            f"there are fewer {'rows' if groups is None else 'groups'} ({units}) than "
+            f"folds ({count}). Lower cv.folds, or add data."
         )
     splitter = (KFold if groups is None else GroupKFold)(
         count, shuffle=True, random_state=seed % 2**32

@@ -10,15 +10,39 @@ import reliability as rel
 from benchmarks.reference import REFERENCES
 from tests.support import array, standard
 
-# Printed values that are themselves off: their source stopped short of the design point, or
-# rounded its inputs. docs/validation.md lists them. These get this relative tolerance instead.
-LOOSE = {"rs_circular_bar": 1e-3, "calrel_1": 1e-4, "calrel_7_sway": 2e-3, "calrel_7_beam": 3e-3}
+# Printed values that are themselves off, mostly because their source stopped short of the design
+# point; docs/validation.md lists them. They must agree to 0.6% of their largest entry instead.
+OFF = {
+    "cantilever_2d": ["pf"],
+    "rs_circular_bar": ["beta"],
+    "rs_quadratic": ["pf"],
+    "pystra_intro": [
+        "beta",
+        "x_star",
+        "u_star",
+        "alpha",
+        "sorm_pf_breitung",
+        "sorm_pf_hohenbichler",
+        "curvatures",
+    ],
+    "bourinet_2": ["x_star", "u_star", "alpha"],
+    "short_column": ["pf", "x_star", "u_star", "gamma", "sorm_pf", "dbeta_dstd"],
+    "adk_5_2": ["u_star"],
+    "calrel_1": ["beta"],
+    "calrel_7_sway": ["beta", "alpha", "gamma", "sorm_pf_tvedt"],
+    "calrel_7_beam": ["beta", "x_star", "alpha", "gamma", "sorm_pf_tvedt"],
+}
 
 
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_nearest_design_point(name):
     result = rel.form(REFERENCES[name].problem)
     assert result.beta.item() == pytest.approx(REFERENCES[name].beta, abs=1e-4)
+
+
+def test_a_design_point_in_closed_form_where_the_printed_one_is_off():
+    # Both logs are normal with one variance, so the point is the geometric mean of the medians.
+    assert array(rel.form(REFERENCES["bourinet_2"].problem).x_star) == pytest.approx(2.5**0.5)
 
 
 def printed_values(problem):
@@ -52,7 +76,8 @@ def test_published_values_to_their_printed_digits(name):
             digit = (
                 10.0 ** Decimal(repr(theirs)).normalize().as_tuple().exponent if theirs else 1e-6
             )
-            assert value == pytest.approx(theirs, abs=0.51 * digit, rel=LOOSE.get(name, 0)), key
+            slack = 0.006 * np.abs(printed).max() * (key in OFF.get(name, ()))
+            assert value == pytest.approx(theirs, abs=max(0.51 * digit, slack)), key
 
 
 @pytest.mark.parametrize("method", [rel.form, rel.sorm])

@@ -17,13 +17,17 @@ V1 = FIXTURES / "v1"
 
 
 def test_problem_file():
-    assert rel.form(rel.load_problem(V1 / "problem.yaml")).beta.tolist() == pytest.approx([50 / 500**0.5, 100 / 500**0.5], abs=1e-6)
+    assert rel.form(rel.load_problem(V1 / "problem.yaml")).beta.tolist() == pytest.approx(
+        [50 / 500**0.5, 100 / 500**0.5], abs=1e-6
+    )
 
 
 def test_run_record():
     record = json.loads((V1 / "run.json").read_text("utf-8"))
     again = rel.Problem(**record["problem"])
-    assert record["format_version"] == 1 and rel.form(again).beta[0].item() == pytest.approx(2.236068)
+    assert record["format_version"] == 1 and rel.form(again).beta[0].item() == pytest.approx(
+        2.236068
+    )
 
 
 @pytest.mark.parametrize("kind", ["network", "polynomial", "xgboost"])
@@ -42,7 +46,9 @@ def test_call_store(tmp_path):
 
 
 def test_checkpoint():
-    assert torch.equal(Checkpoint(V1 / "checkpoints", "fixture").load("call0")["done"], torch.tensor(3))
+    assert torch.equal(
+        Checkpoint(V1 / "checkpoints", "fixture").load("call0")["done"], torch.tensor(3)
+    )
 
 
 def test_table_of_solver_runs():

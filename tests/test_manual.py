@@ -20,7 +20,9 @@ RUNNABLE = ["README.md", "docs/tutorial.md", "docs/python.md", "docs/problem-fil
 def test_the_examples_of_a_page(page, simulate, train, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     namespace, ran = {}, 0
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+    for language, code in re.findall(
+        r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL
+    ):
         if named := re.match(r"# (\S+\.(?:yaml|py))\n", code):
             (tmp_path / named[1]).write_text(code, "utf-8")
         elif language == "python":
@@ -29,8 +31,13 @@ def test_the_examples_of_a_page(page, simulate, train, tmp_path):
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else []:
             if found := re.match(r"(?:python |betagrad-)(simulate|train)(?:\.py)? ?(.*)", line):
                 arguments = shlex.split(found[2], comments=True)
-                folder = next((a.partition("=")[2] for a in arguments if a.startswith("hydra.run.dir=")), "out")
-                outcome = {"simulate": simulate, "train": train}[found[1]](*arguments, folder=folder)
+                folder = next(
+                    (a.partition("=")[2] for a in arguments if a.startswith("hydra.run.dir=")),
+                    "out",
+                )
+                outcome = {"simulate": simulate, "train": train}[found[1]](
+                    *arguments, folder=folder
+                )
                 assert outcome.status == 0, line + outcome.err
                 ran += 1
     assert ran
@@ -43,7 +50,11 @@ def test_links(page):
 
 
 def test_the_reference_pages_name_everything():
-    for page, names in (("methods", [s.name for s in Status]), ("problem-file", KEYS), ("python", rel.__all__)):
+    for page, names in (
+        ("methods", [s.name for s in Status]),
+        ("problem-file", KEYS),
+        ("python", rel.__all__),
+    ):
         text = (ROOT / f"docs/{page}.md").read_text("utf-8")
         assert [name for name in names if not re.search(rf"[`.]{name}\b", text)] == []
 
@@ -52,10 +63,18 @@ def test_the_cheapest_wall(capsys):
     example = runpy.run_path(str(ROOT / "examples/cheapest_wall.py"), run_name="__main__")
     best = example["best"]
     assert best.success and wind_beta(*best.x) == pytest.approx(3.8, abs=0.03)
-    others = example["WALL"].replace(design={"thickness": [0.2, 0.5], "fc_mean": [0.4, 0.7, 1, 1.5, 2.5]})
-    assert best.fun <= min(map(example["cost"], rel.size(others, "thickness").to_frame().to_numpy()[:, :2])) + 1e-6
+    others = example["WALL"].replace(
+        design={"thickness": [0.2, 0.5], "fc_mean": [0.4, 0.7, 1, 1.5, 2.5]}
+    )
+    assert (
+        best.fun
+        <= min(map(example["cost"], rel.size(others, "thickness").to_frame().to_numpy()[:, :2]))
+        + 1e-6
+    )
 
 
 def test_the_value_of_a_model():
     table = runpy.run_path(str(ROOT / "examples/model_value.py"), run_name="__main__")["table"]
-    assert table["required_depth"].is_monotonic_decreasing and table["required_depth"].nunique() == 3
+    assert (
+        table["required_depth"].is_monotonic_decreasing and table["required_depth"].nunique() == 3
+    )

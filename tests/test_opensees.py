@@ -67,7 +67,9 @@ def test_the_bare_frames_plastic_mechanism():
 def test_the_shipped_runs_can_be_recomputed(state):
     runs = read_runs(SHIPPED / "solver_runs.csv", ("state",), (*INPUTS, "alpha"))
     run = runs[runs["state"] == state].iloc[3]
-    assert pushdown.load_factor(*(float(run[name]) for name in INPUTS), FRAME, state) == pytest.approx(run["alpha"], rel=2e-3)
+    assert pushdown.load_factor(
+        *(float(run[name]) for name in INPUTS), FRAME, state
+    ) == pytest.approx(run["alpha"], rel=2e-3)
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
@@ -80,16 +82,34 @@ def test_a_wall_that_stays_elastic_agrees_with_modal_analysis(element):
     data = analysis_model(wall, element)
     first = history.first_period(data)
     assert first == pytest.approx(periods[0], rel=0.05)
-    omega, time, roof = 2 * math.pi / periods * periods[0] / first, record.dt * np.arange(len(motion)), 0
+    omega, time, roof = (
+        2 * math.pi / periods * periods[0] / first,
+        record.dt * np.arange(len(motion)),
+        0,
+    )
     for w, shape in zip(omega, shapes.T, strict=True):
         damping = 0.02 * (omega[0] * omega[2] / w + w) / (omega[0] + omega[2])
-        roof += shape[-1] * shape.sum() * signal.lsim(([-GRAVITY], [1, 2 * damping * w, w * w]), motion, time)[1]
-    assert history.roof_drift(data, record.dt, motion.tolist()) == pytest.approx(np.abs(roof).max() / building.height, rel=0.06)
+        roof += (
+            shape[-1]
+            * shape.sum()
+            * signal.lsim(([-GRAVITY], [1, 2 * damping * w, w * w]), motion, time)[1]
+        )
+    assert history.roof_drift(data, record.dt, motion.tolist()) == pytest.approx(
+        np.abs(roof).max() / building.height, rel=0.06
+    )
 
 
 def test_the_wall_study_on_a_synthetic_suite(simulate):
     ran = simulate("study=shear_wall", "study.only=[17]", "study.count=4")
     assert ran.status == 0 and "SYNTHETIC" in ran.out
-    assert ran.table("drifts")["record"].str.startswith("synthetic").all() and len(ran.table()) == 10
-    again = simulate("study=shear_wall", "study.only=[17]", "study.count=4", f"study.table={ran.folder}/drifts.csv", folder="again")
+    assert (
+        ran.table("drifts")["record"].str.startswith("synthetic").all() and len(ran.table()) == 10
+    )
+    again = simulate(
+        "study=shear_wall",
+        "study.only=[17]",
+        "study.count=4",
+        f"study.table={ran.folder}/drifts.csv",
+        folder="again",
+    )
     assert again.table().equals(ran.table())

@@ -74,7 +74,10 @@ def test_where_takes_no_gradient_from_the_other_branch():
             "decimals with a point",
         ),
         (
-            "variables: {x: {dist: lognormal, mean: m, cov: 1}}\ndesign: {m: [1, -2]}\nlimit_state: x",
+            (
+                "variables: {x: {dist: lognormal, mean: m, cov: 1}}\ndesign: {m: [1, "
+                "-2]}\nlimit_state: x"
+            ),
             "design m=-2",
         ),
         (
@@ -82,13 +85,19 @@ def test_where_takes_no_gradient_from_the_other_branch():
             "between -0.5 and 1",
         ),
         (
-            f"variables: {{a: {N}, b: {N}, c: {N}}}\ncorrelation: [[a, b, .9], [b, c, .9]]\nlimit_state: a",
+            (
+                f"variables: {{a: {N}, b: {N}, c: {N}}}\ncorrelation: [[a, b, .9], [b, c, "
+                ".9]]\nlimit_state: a"
+            ),
             "positive definite",
         ),
         (f"variables: {{x: {N}}}\ndesign: {{t: []}}\nlimit_state: x", "empty"),
         (f"variables: {{x: {N}}}\ndesign: {{t: [0,2, 0,3]}}\nlimit_state: x", "decimal commas"),
         (
-            f"variables: {{x: {N}}}\ndesign: {{t: {{start: 0, stop: 1, num: 1e12}}}}\nlimit_state: x",
+            (
+                f"variables: {{x: {N}}}\ndesign: "
+                f"{{t: {{start: 0, stop: 1, num: 1e12}}}}\nlimit_state: x"
+            ),
             "the limit is",
         ),
         (f"variables: {{x: {N}}}\nconstants: {{x: 1}}\nlimit_state: x", "in both"),

@@ -35,9 +35,23 @@ def problem(tmp_path):
 
 
 def start(*arguments, launcher=(), **environment):
-    command = [sys.executable, *launcher, ROOT / "simulate.py", "report=false", "compile=false", "checkpoint.interval=0", *arguments]
-    variables = os.environ | {"OMP_NUM_THREADS": "1"} | {key: str(value) for key, value in environment.items()}
-    return subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    command = [
+        sys.executable,
+        *launcher,
+        ROOT / "simulate.py",
+        "report=false",
+        "compile=false",
+        "checkpoint.interval=0",
+        *arguments,
+    ]
+    variables = (
+        os.environ
+        | {"OMP_NUM_THREADS": "1"}
+        | {key: str(value) for key, value in environment.items()}
+    )
+    return subprocess.Popen(
+        command, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
 
 
 def wait_for_checkpoint(folder, process):
@@ -70,7 +84,9 @@ def ranks(*arguments, **environment):
     ],
     ids=["kill", "interrupt"],
 )
-def test_the_same_command_continues_to_the_unbroken_result(arguments, method, how, problem, tmp_path):
+def test_the_same_command_continues_to_the_unbroken_result(
+    arguments, method, how, problem, tmp_path
+):
     with start(*arguments, PAUSE=0.003) as process:
         wait_for_checkpoint(tmp_path, process)
         process.send_signal(how)
@@ -96,8 +112,13 @@ def test_a_changed_problem_is_never_resumed(problem, simulate, tmp_path, monkeyp
 def test_two_ranks_equal_one_process(method, problem, tmp_path):
     count, options = (6000, {}) if method == "form" else (9, {"target_cov": 0.02})
     arguments = [f"problem.design.t.num={count}", *(f"method.{k}={v}" for k, v in options.items())]
-    errors = [process.communicate(timeout=120)[1] for process in ranks("problem_file=p.yaml", f"method={method}", *arguments)]
-    alone = getattr(rel, method)(problem.replace(design={"t": {"start": 1, "stop": 3, "num": count}}), **options)
+    errors = [
+        process.communicate(timeout=120)[1]
+        for process in ranks("problem_file=p.yaml", f"method={method}", *arguments)
+    ]
+    alone = getattr(rel, method)(
+        problem.replace(design={"t": {"start": 1, "stop": 3, "num": count}}), **options
+    )
     assert results(tmp_path)["pf"].tolist() == alone.pf.tolist(), errors
 
 
@@ -109,14 +130,22 @@ def test_a_lost_rank_ends_the_run_resumably(problem, tmp_path):
     message = first.communicate(timeout=60)[1]
     assert first.returncode == 1 and "lost contact" in message and "Traceback" not in message
     assert "Resuming" in start(*SAMPLING).communicate()[1]
-    assert results(tmp_path)["pf"].tolist() == rel.monte_carlo(problem, samples=3 * 10**6).pf.tolist()
+    assert (
+        results(tmp_path)["pf"].tolist() == rel.monte_carlo(problem, samples=3 * 10**6).pf.tolist()
+    )
 
 
 def test_the_wheel_runs_from_an_empty_folder(tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", ROOT],
+        check=True,
+        capture_output=True,
+    )
     with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
         wheel.extractall("site")
-    assert {path.name for path in (tmp_path / "site").iterdir() if "dist-info" not in path.name} == {"reliability", "surrogates"}
+    assert {
+        path.name for path in (tmp_path / "site").iterdir() if "dist-info" not in path.name
+    } == {"reliability", "surrogates"}
     script = (
         "import sys, reliability, surrogates\n"
         "assert not {'lightning', 'matplotlib', 'hydra', 'pandas'} & set(sys.modules)\n"
@@ -124,7 +153,12 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
         "from reliability.app.simulate import main; main()"
     )
     (tmp_path / "empty").mkdir()
-    subprocess.run([sys.executable, "-c", script], cwd="empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", script],
+        cwd="empty",
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        check=True,
+    )
     assert len(results(tmp_path / "empty")) == 56 and list(tmp_path.glob("empty/**/report.html"))
 
 

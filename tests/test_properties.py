@@ -154,7 +154,10 @@ def test_fuzzed_problem_files(tmp_path):
     ("sample", "read"),
     [
         (
-            "PEER\nquake\nUNITS OF G\nNPTS= 8, DT= .01 SEC\n .1E-02 -.2E-02 .3E-01 .1\n .1 .2 .1 0\n",
+            (
+                "PEER\nquake\nUNITS OF G\nNPTS= 8, DT= .01 SEC\n .1E-02 -.2E-02 .3E-01 .1\n "
+                ".1 .2 .1 0\n"
+            ),
             read_record,
         ),
         ("time acc\n" + "".join(f"0.0{i} 0.{i}\n" for i in range(10)), read_record),

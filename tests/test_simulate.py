@@ -23,15 +23,30 @@ def test_the_main_job(simulate):
     assert ran.status == 0 and list(table) == ["thickness", "fc_mean", *COLUMNS]
     assert table["meets_target"].sum() == 36 and "36 of 56 designs meet the target" in ran.out
     assert record["format_version"] == 1 and record["problem"]["variables"]["fc"]["cov"] == 0.35
-    assert all((ran.folder / name).is_file() for name in record["files"]) and "plots/beta_map.png" in record["files"]
-    assert list(ran.table("sensitivities"))[2:] == ["variable", "x_star", "u_star", "alpha", "gamma", "delta", "eta"]
+    assert (
+        all((ran.folder / name).is_file() for name in record["files"])
+        and "plots/beta_map.png" in record["files"]
+    )
+    assert list(ran.table("sensitivities"))[2:] == [
+        "variable",
+        "x_star",
+        "u_star",
+        "alpha",
+        "gamma",
+        "delta",
+        "eta",
+    ]
     assert openpyxl.load_workbook(ran.folder / "results.xlsx").sheetnames[0] == "results"
 
 
 @pytest.mark.parametrize("name", shipped_problems())
 def test_every_shipped_problem_runs(name, simulate):
     ran = simulate(f"problem={name}", "method=form")
-    assert ran.status == 0 and len(ran.table()) == len(rel.load_problem(name)) and ran.table()["beta"].notna().all()
+    assert (
+        ran.status == 0
+        and len(ran.table()) == len(rel.load_problem(name))
+        and ran.table()["beta"].notna().all()
+    )
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (CONF / "method").iterdir()))
@@ -42,10 +57,25 @@ def test_every_method_runs_and_reports(name, simulate):
 
 
 def test_overrides_reach_a_users_file(simulate):
-    ran = simulate(FILE, "method=form", "problem.design.area=[450]", "problem.design.fy_mean=300", "problem.variables.fy.cov=0.1",
-                   "+problem.design.to_kn=[0.001,0.002]", "~problem.correlation", "problem.target_beta=2", "problem.limit_state=min(to_kn * area * fy - dead, 99)")
-    same = rel.Problem({"fy": rel.Lognormal(mean=300, cov=0.1), "dead": rel.Normal(mean=30, std=3)}, "0.45 * fy - dead")
-    assert ran.table()["beta"][0] == pytest.approx(rel.form(same).beta.item()) and len(ran.table()) == 2
+    ran = simulate(
+        FILE,
+        "method=form",
+        "problem.design.area=[450]",
+        "problem.design.fy_mean=300",
+        "problem.variables.fy.cov=0.1",
+        "+problem.design.to_kn=[0.001,0.002]",
+        "~problem.correlation",
+        "problem.target_beta=2",
+        "problem.limit_state=min(to_kn * area * fy - dead, 99)",
+    )
+    same = rel.Problem(
+        {"fy": rel.Lognormal(mean=300, cov=0.1), "dead": rel.Normal(mean=30, std=3)},
+        "0.45 * fy - dead",
+    )
+    assert (
+        ran.table()["beta"][0] == pytest.approx(rel.form(same).beta.item())
+        and len(ran.table()) == 2
+    )
     assert "+problem.design.to_kn=" in json.loads((ran.folder / "run.json").read_text())["command"]
 
 
@@ -80,10 +110,17 @@ def test_a_design_without_an_answer_gives_status_1_and_all_files(simulate):
 
 
 def test_sizing_and_sobol_indices_then_no_stale_files(simulate):
-    ran = simulate(FILE, "solve_for=area", "sizing.values=[400,500,600,700]", "sobol=true", report=True)
-    assert list(ran.table("sizing")) == ["area", "fy_mean", "beta", "status"] and "could not" not in ran.err
+    ran = simulate(
+        FILE, "solve_for=area", "sizing.values=[400,500,600,700]", "sobol=true", report=True
+    )
+    assert (
+        list(ran.table("sizing")) == ["area", "fy_mean", "beta", "status"]
+        and "could not" not in ran.err
+    )
     meeting = ran.table().query("meets_target").groupby("fy_mean")["area"].min()
-    assert ran.table("sizing")["area"].tolist() == meeting.tolist() and len(ran.table("sobol")) == 60
+    assert (
+        ran.table("sizing")["area"].tolist() == meeting.tolist() and len(ran.table("sobol")) == 60
+    )
     simulate(FILE, "method=fosm")
     assert not (ran.folder / "sizing.csv").exists() and not (ran.folder / "report.html").exists()
 
@@ -92,30 +129,55 @@ def test_sizing_and_sobol_indices_then_no_stale_files(simulate):
 def test_a_sweep_runs_every_job_and_keeps_the_worst_status(launcher, simulate):
     if launcher != "basic":
         pytest.importorskip("submitit")
-    ran = simulate("--multirun", f"hydra/launcher={launcher}", FILE, "method=form", "problem.constants.to_kn=0,0.001")
+    ran = simulate(
+        "--multirun",
+        f"hydra/launcher={launcher}",
+        FILE,
+        "method=form",
+        "problem.constants.to_kn=0,0.001",
+    )
     assert ran.status == 1
-    assert [set(pd.read_csv(ran.folder / f"{i}/results.csv")["status"]) for i in (0, 1)] != [{"ok"}, {"ok"}]
+    assert [set(pd.read_csv(ran.folder / f"{i}/results.csv")["status"]) for i in (0, 1)] != [
+        {"ok"},
+        {"ok"},
+    ]
     assert set(pd.read_csv(ran.folder / "1/results.csv")["status"]) == {"ok"}
 
 
 def test_help_and_check(simulate):
     listing = simulate("--help").out
-    assert all(name in listing for name in [*shipped_problems(), "monte_carlo", "shear_wall", "Subset simulation"])
+    assert all(
+        name in listing
+        for name in [*shipped_problems(), "monte_carlo", "shear_wall", "Subset simulation"]
+    )
     ran = simulate(FILE, "check=true")
-    assert ran.status == 0 and "15 design(s)" in ran.out and not (ran.folder / "results.csv").exists()
+    assert (
+        ran.status == 0 and "15 design(s)" in ran.out and not (ran.folder / "results.csv").exists()
+    )
 
 
 def test_fitting_a_variable(simulate, tmp_path):
-    (tmp_path / "cubes.csv").write_text("Cube;fc [MPa]\n" + "".join(f"c{i};{25 + i * 7 % 11},5\n" for i in range(30)))
+    (tmp_path / "cubes.csv").write_text(
+        "Cube;fc [MPa]\n" + "".join(f"c{i};{25 + i * 7 % 11},5\n" for i in range(30))
+    )
     ran = simulate("fit.table=cubes.csv", report=True)
-    assert "fc: {dist: " in ran.out and len(ran.table("fit")) == 8 and (ran.folder / "plots/probability.png").is_file()
+    assert (
+        "fc: {dist: " in ran.out
+        and len(ran.table("fit")) == 8
+        and (ran.folder / "plots/probability.png").is_file()
+    )
 
 
 def test_a_fault_in_the_report_never_costs_the_numbers(simulate, monkeypatch):
     monkeypatch.setattr(plots, "signed_bars", None)
     monkeypatch.setattr(output, "write_workbook", None)
     ran = simulate(FILE, "method=form", report=True)
-    assert ran.status == 0 and len(ran.table()) == 15 and (ran.folder / "report.html").is_file() and ran.err.count("could not") == 2
+    assert (
+        ran.status == 0
+        and len(ran.table()) == 15
+        and (ran.folder / "report.html").is_file()
+        and ran.err.count("could not") == 2
+    )
 
 
 def test_an_unusable_folder_is_found_before_the_work(simulate, tmp_path):
@@ -140,7 +202,9 @@ def test_a_full_disk_loses_nothing(simulate, tmp_path, monkeypatch):
 
 
 def test_results_print_in_a_terminal_and_a_notebook():
-    result = rel.monte_carlo(standard("t - u", design_table={"name": ["<b>"], "t": [9]}), samples=100)
+    result = rel.monte_carlo(
+        standard("t - u", design_table={"name": ["<b>"], "t": [9]}), samples=100
+    )
     assert "no_failures (1 of 1)" in repr(result) and "&lt;b&gt;" in result._repr_html_()
 
 
@@ -150,15 +214,25 @@ def test_the_report_opens_offline_and_keeps_names_as_text(simulate, tmp_path):
 
     attack = "<script>console.error(1)</script>"
     (tmp_path / "cases.csv").write_text(f"label,t\n{attack},2\n=1+1 $\\x{{$ [bold],3\n")
-    (tmp_path / "p.yaml").write_text(f"name: '{attack}'\nvariables: {{u: {{dist: normal, mean: 0, std: 1, unit: '<img src=x>'}}}}\ndesign_table: cases.csv\nlimit_state: t - u\ntarget_beta: 2.5")
+    (tmp_path / "p.yaml").write_text(
+        f"name: '{attack}'\nvariables: "
+        f"{{u: {{dist: normal, mean: 0, std: 1, unit: '<img src=x>'}}}}\ndesign_table: "
+        "cases.csv\nlimit_state: t - u\ntarget_beta: 2.5"
+    )
     ran, events = simulate("problem_file=p.yaml", report=True), []
     assert "could not" not in ran.err and "[bold]" in ran.out
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.on("console", lambda message: events.append(message.text))
         page.on("pageerror", events.append)
-        page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
+        page.on(
+            "request", lambda request: request.url.startswith("data:") or events.append(request.url)
+        )
         page.goto(address := (ran.folder / "report.html").as_uri())
-        assert page.inner_text("h1") == attack and "1 of 2 designs meet" in page.inner_text(".verdict")
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert page.inner_text("h1") == attack and "1 of 2 designs meet" in page.inner_text(
+            ".verdict"
+        )
+        assert (
+            page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        )
     assert events == [address]

@@ -50,9 +50,15 @@ def through(function, g="y", count=1, **options):
 
 
 def test_a_crash_a_hang_or_an_exit_costs_one_call(logged):
-    outcomes = rel.Solver("model.py:run", timeout=1.5).run([{"u": float(u)} for u in (1, 101, 102, 2, 103, 104, 105, 3)])
+    outcomes = rel.Solver("model.py:run", timeout=1.5).run(
+        [{"u": float(u)} for u in (1, 101, 102, 2, 103, 104, 105, 3)]
+    )
     assert [o.value for o in outcomes if not o.error] == [1, 2, 3]
-    for outcome, cause in zip((o for o in outcomes if o.error), ("status 3", "signal 6", "time limit", "diverged", "nan"), strict=True):
+    for outcome, cause in zip(
+        (o for o in outcomes if o.error),
+        ("status 3", "signal 6", "time limit", "diverged", "nan"),
+        strict=True,
+    ):
         assert cause in outcome.error
 
 
@@ -80,9 +86,16 @@ def test_failed_calls_are_repeated_only_on_request(logged):
 
 
 def test_a_kill_loses_no_finished_call(logged, tmp_path):
-    script = "import reliability as rel; rel.Solver('model.py:run', workers=2).run([{'u': 200.0 + i} for i in range(60)])"
-    with subprocess.Popen([sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": str(ROOT)}) as process:
-        while process.poll() is None and not ((tmp_path / "calls.log").exists() and len(logged()) > 15):
+    script = (
+        "import reliability as rel; rel.Solver('model.py:run', workers=2).run([{'u': 200.0 + "
+        "i} for i in range(60)])"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], env=os.environ | {"PYTHONPATH": str(ROOT)}
+    ) as process:
+        while process.poll() is None and not (
+            (tmp_path / "calls.log").exists() and len(logged()) > 15
+        ):
             time.sleep(0.02)
         process.send_signal(signal.SIGKILL)
     assert values(rel.Solver("model.py:run"), *range(200, 260)) == list(range(200, 260))
@@ -106,7 +119,11 @@ def test_the_policies_for_failed_calls():
         return rel.monte_carlo(through(fragile, "where(y > 1, -1, 1)", on_nan=policy), samples=1024)
 
     stopped, omitted = run("stop"), run("omit")
-    assert stopped.status == ("solver_failed",) and stopped.calls < 300 and "no convergence" in stopped.details[0]
+    assert (
+        stopped.status == ("solver_failed",)
+        and stopped.calls < 300
+        and "no convergence" in stopped.details[0]
+    )
     assert holds(run("fail"), stats.norm.sf(1) + stats.norm.sf(1.5))
     assert omitted.status == ("calls_omitted",) and omitted.pf_low < 0.17 and omitted.pf_high > 0.21
 
@@ -116,19 +133,32 @@ def test_a_python_if_works_as_a_solver():
     assert holds(rel.auto(problem, target_cov=0.03), 1.381569e-3)
 
 
-@pytest.mark.parametrize(("gradient", "used"), [("auto", "central"), ("response_surface", "response_surface")])
+@pytest.mark.parametrize(
+    ("gradient", "used"), [("auto", "central"), ("response_surface", "response_surface")]
+)
 def test_form_on_a_solver(gradient, used):
     exact = standard("t - u1 - 0.05 * (u2 - 1)**2", 2, design={"t": [2, 3]})
-    result = rel.form(through(lambda u1, u2, t: t - u1 - 0.05 * (u2 - 1) ** 2, count=2, design={"t": [2, 3]}), gradient=gradient)
+    result = rel.form(
+        through(lambda u1, u2, t: t - u1 - 0.05 * (u2 - 1) ** 2, count=2, design={"t": [2, 3]}),
+        gradient=gradient,
+    )
     assert result.beta.tolist() == pytest.approx(rel.form(exact).beta.tolist(), abs=2e-3)
-    assert result.dbeta["t"].tolist() == pytest.approx(rel.form(exact).dbeta["t"].tolist(), abs=0.01)
-    assert result.diagnostics["gradient"][0] == used and result.status == ("ok", "ok") and result.calls.max() < 100
+    assert result.dbeta["t"].tolist() == pytest.approx(
+        rel.form(exact).dbeta["t"].tolist(), abs=0.01
+    )
+    assert (
+        result.diagnostics["gradient"][0] == used
+        and result.status == ("ok", "ok")
+        and result.calls.max() < 100
+    )
 
 
 def test_the_other_methods_on_a_solver():
     curved = "2.5 - u1 + 0.1 * u2**2"
     problem = through(lambda u1, u2: 2.5 - u1 + 0.1 * u2**2, count=2)
-    assert rel.sorm(problem).pf.item() == pytest.approx(rel.sorm(standard(curved, 2)).pf.item(), rel=1e-3)
+    assert rel.sorm(problem).pf.item() == pytest.approx(
+        rel.sorm(standard(curved, 2)).pf.item(), rel=1e-3
+    )
     assert rel.fosm(problem).beta.item() == pytest.approx(2.5)
     for method in (rel.importance, rel.subset):
         assert holds(method(problem, max_calls=2500), 4.9e-3, widen=2)
@@ -137,8 +167,10 @@ def test_the_other_methods_on_a_solver():
 def test_a_command_runs_in_its_own_folder_without_a_shell(tmp_path):
     (tmp_path / "job.txt.tpl").write_text("load = {{ u }}\n")
     (tmp_path / "fe.py").write_text(
-        "import sys\nu = float(open('job.txt').read().split('=')[1])\nassert sys.argv[1] == '; touch owned'\n"
-        "sys.exit('diverged') if u > 50 else open('out.txt', 'w').write(f'step 1\\npeak = {2 * u:.8E}'.replace('E', 'D'))\n"
+        "import sys\nu = float(open('job.txt').read().split('=')[1])\nassert sys.argv[1] "
+        "== '; touch owned'\n"
+        "sys.exit('diverged') if u > 50 else open('out.txt', 'w').write(f'step 1\\npeak "
+        "= {2 * u:.8E}'.replace('E', 'D'))\n"
     )
     (tmp_path / "p.yaml").write_text(
         "variables: {u: {dist: normal, mean: 0, std: 1}}\nlimit_state: 5 - peak\nmodels:\n  peak:\n"
@@ -148,7 +180,9 @@ def test_a_command_runs_in_its_own_folder_without_a_shell(tmp_path):
     problem = rel.load_problem("p.yaml")
     assert rel.form(problem).beta.item() == pytest.approx(2.5, abs=1e-5)
     assert "diverged" in problem._models["peak"].run([{"u": 99.0}])[0].error
-    assert len(list((tmp_path / "betagrad-runs").iterdir())) == 1 and not list(tmp_path.rglob("owned"))
+    assert len(list((tmp_path / "betagrad-runs").iterdir())) == 1 and not list(
+        tmp_path.rglob("owned")
+    )
     with pytest.raises(rel.InputError, match="must be lists"):
         rel.Command("fe {{u}}")
 
@@ -162,13 +196,21 @@ def test_a_local_dask_cluster(simulate, tmp_path):
     pytest.importorskip("distributed")
     example = ROOT / "examples" / "solver" / "oscillator.yaml"
     runs = [
-        simulate(f"problem_file={example}", "method=form", f"problem.models.peak.store={tmp_path}/{i}.sqlite", *extra, folder=str(i))
+        simulate(
+            f"problem_file={example}",
+            "method=form",
+            f"problem.models.peak.store={tmp_path}/{i}.sqlite",
+            *extra,
+            folder=str(i),
+        )
         for i, extra in enumerate([["executor=dask", "executor.workers=1"], []])
     ]
     assert runs[0].status == 0 and runs[0].table().equals(runs[1].table())
 
 
-@pytest.mark.parametrize(("name", "tolerance"), [("four_branch_6", 0.05), ("undamped_oscillator_0p6", 0.1)])
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("four_branch_6", 0.05), ("undamped_oscillator_0p6", 0.1)]
+)
 def test_active_learning_on_a_solver(name, tolerance):
     reference = REFERENCES[name]
     code = compile(reference.problem._limit_state.label, name, "eval")
@@ -178,8 +220,12 @@ def test_active_learning_on_a_solver(name, tolerance):
 
         return eval(code, vars(math) | x)
 
-    result = surrogates.active(reference.problem.replace(limit_state="y", models={"y": rel.Solver(solver)}))
-    assert result.pf.item() == pytest.approx(reference.pf, rel=tolerance) and holds(result, reference.pf, widen=1)
+    result = surrogates.active(
+        reference.problem.replace(limit_state="y", models={"y": rel.Solver(solver)})
+    )
+    assert result.pf.item() == pytest.approx(reference.pf, rel=tolerance) and holds(
+        result, reference.pf, widen=1
+    )
     assert result.status == ("ok",) and result.calls <= 100
 
 
@@ -190,5 +236,7 @@ def test_active_learning_finds_a_rare_event_and_invents_none(device):
 
 
 def test_active_learning_owns_up_to_a_small_budget_and_to_failed_calls():
-    assert surrogates.active(REFERENCES["four_branch_6"].problem, max_calls=16).status == ("budget_exhausted",)
+    assert surrogates.active(REFERENCES["four_branch_6"].problem, max_calls=16).status == (
+        "budget_exhausted",
+    )
     assert surrogates.active(standard("sqrt(u + 2) - 0.5")).status == ("limit_state_nan",)

@@ -35,12 +35,23 @@ def test_the_landslide(simulate):
     pf = infilled["pf"].unstack()["auto"]
     assert pf["annual"] == pytest.approx((pf["1"] + 364 * pf["2"]) / 365)
     assert checks["difference_percent"].abs().max() < 2 and checks["solver_runs"].max() <= 1000
-    assert results.loc["damaged_bare", "annual", "auto"]["pf"] > 0.99 and ran.table("masonry")["beta"].is_monotonic_increasing
+    assert (
+        results.loc["damaged_bare", "annual", "auto"]["pf"] > 0.99
+        and ran.table("masonry")["beta"].is_monotonic_increasing
+    )
 
 
 def exact_pf(row):
-    demand, error = lognormal(row.demand_mean, row.demand_cov), stats.norm(0.999, 0.999 * row.error_cov)
-    return integrate.quad(lambda z: stats.norm.pdf(z) * error.cdf(demand.ppf(stats.norm.cdf(z)) / row.capacity), -8, 8, limit=200)[0]
+    demand, error = (
+        lognormal(row.demand_mean, row.demand_cov),
+        stats.norm(0.999, 0.999 * row.error_cov),
+    )
+    return integrate.quad(
+        lambda z: stats.norm.pdf(z) * error.cdf(demand.ppf(stats.norm.cdf(z)) / row.capacity),
+        -8,
+        8,
+        limit=200,
+    )[0]
 
 
 def test_the_shear_walls(simulate):
@@ -50,19 +61,32 @@ def test_the_shear_walls(simulate):
     for row in results.iloc[::37].itertuples():
         assert row.pf == pytest.approx(exact_pf(row), rel=0.04)
     found = required.dropna()
-    assert (found["pf"] <= 0.1).all() and (found["required_thickness"] > found["code_thickness"]).any()
-    assert found.groupby(["archetype", "dispersion"])["required_thickness"].is_monotonic_increasing.all()
+    assert (found["pf"] <= 0.1).all() and (
+        found["required_thickness"] > found["code_thickness"]
+    ).any()
+    assert found.groupby(["archetype", "dispersion"])[
+        "required_thickness"
+    ].is_monotonic_increasing.all()
 
 
 def test_a_run_that_failed_counts_as_a_failure(simulate):
-    table = pd.read_csv(SHIPPED, dtype={"record": str}).query("archetype == 17 and spectrum_dispersion == 0.6")
+    table = pd.read_csv(SHIPPED, dtype={"record": str}).query(
+        "archetype == 17 and spectrum_dispersion == 0.6"
+    )
     table.assign(drift=table["drift"].mask(np.arange(40) < 2)).to_csv("drifts.csv", index=False)
     ran = simulate("study=shear_wall", "study.only=17", "study.table=drifts.csv")
     assert (ran.table()["pf"] >= 2 / 40).all() and "2 did not converge" in ran.out
 
 
 def test_a_surrogate_can_give_the_capacity(simulate):
-    options = [f"study.capacity={FIXTURES}/v1/network", "study.capacity_unit=percent", "study.capacity_inputs={a:'lambda_b / 10'}"]
+    options = [
+        f"study.capacity={FIXTURES}/v1/network",
+        "study.capacity_unit=percent",
+        "study.capacity_inputs={a:'lambda_b / 10'}",
+    ]
     results = simulate("study=shear_wall", "study.only=[17,32]", *options).table()
-    assert results["capacity"][0] == pytest.approx(0.0237, abs=1e-3) and results["error_cov"].nunique() == 6
+    assert (
+        results["capacity"][0] == pytest.approx(0.0237, abs=1e-3)
+        and results["error_cov"].nunique() == 6
+    )
     assert results.groupby("archetype")["status"].last().tolist() == ["ok", "extrapolated"]

@@ -30,8 +30,17 @@ TABLE = ("data.table=tests.csv", "data.target=drift")
 @pytest.fixture
 def tests(tmp_path):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"a": rng.uniform(1, 2, 120), "b": rng.uniform(0, 1, 120), "hoops": rng.choice(["OH", "SH"], 120), "lab": rng.choice(list("pqrstu"), 120)})
-    frame["drift"] = (frame["a"] + frame["b"] ** 2 + (frame["hoops"] == "OH")) * rng.lognormal(0, 0.02, 120)
+    frame = pd.DataFrame(
+        {
+            "a": rng.uniform(1, 2, 120),
+            "b": rng.uniform(0, 1, 120),
+            "hoops": rng.choice(["OH", "SH"], 120),
+            "lab": rng.choice(list("pqrstu"), 120),
+        }
+    )
+    frame["drift"] = (frame["a"] + frame["b"] ** 2 + (frame["hoops"] == "OH")) * rng.lognormal(
+        0, 0.02, 120
+    )
     frame.to_csv(tmp_path / "tests.csv", index=False)
     return frame
 
@@ -42,21 +51,49 @@ def smooth_data():
 
 
 def test_the_default_run_learns_the_wind_study(train):
-    ran = train("method=importance", "data.samples=512", "cv.folds=3", "training.epochs=40", "rivals=[linear,quadratic]", report=True)
+    ran = train(
+        "method=importance",
+        "data.samples=512",
+        "cv.folds=3",
+        "training.epochs=40",
+        "rivals=[linear,quadratic]",
+        report=True,
+    )
     board = ran.table("leaderboard")
-    assert ran.status == 0 and board["model"].tolist() == ["mlp[32,32]", "quadratic", "linear"] and board["r2_mean"][0] > 0.9995
-    assert list(ran.table("folds")) == ["model", "fold", "mse", "r2"] and list((ran.folder / "tensorboard").rglob("events.*"))
+    assert (
+        ran.status == 0
+        and board["model"].tolist() == ["mlp[32,32]", "quadratic", "linear"]
+        and board["r2_mean"][0] > 0.9995
+    )
+    assert list(ran.table("folds")) == ["model", "fold", "mse", "r2"] and list(
+        (ran.folder / "tensorboard").rglob("events.*")
+    )
     assert len(list((ran.folder / "plots").iterdir())) == 5
-    assert {path.name for path in (ran.folder / "model").iterdir()} == {"model.json", "weights.safetensors"}
+    assert {path.name for path in (ran.folder / "model").iterdir()} == {
+        "model.json",
+        "weights.safetensors",
+    }
     model, design = surrogates.load(ran.folder / "model"), rel.load_problem("earth_wind").design
-    assert array(model(**design)) == pytest.approx(wind_beta(*map(array, design.values())), abs=0.03)
+    assert array(model(**design)) == pytest.approx(
+        wind_beta(*map(array, design.values())), abs=0.03
+    )
     with pytest.warns(surrogates.ExtrapolationWarning, match="thickness from 0.2 to 0.5"):
         model(thickness=0.9, fc_mean=1)
 
 
 def test_a_bound_is_never_a_label():
-    data = from_designs(standard("t - u", design={"t": [1, 8]}), partial(rel.monte_carlo, samples=2000), 64, False, 0)
-    assert data.x.max() < 4.5 and np.isfinite(data.y).all() and f"{64 - len(data.y)} of 64 rows" in data.notes[0]
+    data = from_designs(
+        standard("t - u", design={"t": [1, 8]}),
+        partial(rel.monte_carlo, samples=2000),
+        64,
+        False,
+        0,
+    )
+    assert (
+        data.x.max() < 4.5
+        and np.isfinite(data.y).all()
+        and f"{64 - len(data.y)} of 64 rows" in data.notes[0]
+    )
 
 
 def test_scores_agree_with_scikit_learn():
@@ -66,12 +103,22 @@ def test_scores_agree_with_scikit_learn():
     theirs = cross_val_predict(LinearRegression(), data.x, data.y, cv=folds)
     np.testing.assert_allclose(validation.predictions["linear"], theirs)
     ratio = data.y / theirs
-    assert validation.scores("linear")["ratio_cov"] == pytest.approx(ratio.std(ddof=1) / ratio.mean())
+    assert validation.scores("linear")["ratio_cov"] == pytest.approx(
+        ratio.std(ddof=1) / ratio.mean()
+    )
 
 
 @pytest.mark.parametrize("optimizer", [Training.optimizer, partial(torch.optim.Adam, lr=0.01)])
 def test_members_of_a_stack_see_nothing_of_each_other_or_of_held_out_rows(optimizer, request):
-    data, training = smooth_data(), Training(epochs=3, optimizer=optimizer, batch_size=32, device=request.config.getoption("--device"))
+    data, training = (
+        smooth_data(),
+        Training(
+            epochs=3,
+            optimizer=optimizer,
+            batch_size=32,
+            device=request.config.getoption("--device"),
+        ),
+    )
     (train, test), (other, _) = folds_of(data, 3, 0)[:2]
     together = fit_all(mlp(architectures=[[6, 7], [3]]), data, [train, other], training, "a")[1][0]
     spoiled = replace(data, x=data.x.copy(), y=data.y.copy())
@@ -82,16 +129,24 @@ def test_members_of_a_stack_see_nothing_of_each_other_or_of_held_out_rows(optimi
 
 def test_no_group_is_on_both_sides():
     data = replace(smooth_data(), groups=np.arange(90) // 7)
-    assert all(set(data.groups[train]).isdisjoint(data.groups[test]) for train, test in folds_of(data, 5, 0))
+    assert all(
+        set(data.groups[train]).isdisjoint(data.groups[test])
+        for train, test in folds_of(data, 5, 0)
+    )
 
 
 def test_fitting_gradients_improves_them():
     problem = rel.load_problem("earth_wind")
-    data, truth = from_designs(problem, rel.form, 16, True, 0), from_designs(problem, rel.form, 64, True, 1)
+    data, truth = (
+        from_designs(problem, rel.form, 16, True, 0),
+        from_designs(problem, rel.form, 64, True, 1),
+    )
     errors = []
     for weight in (0.0, 1.0):
         x = torch.tensor(truth.x, requires_grad=True)
-        refit(mlp([8], "tanh")[0], data, Training(epochs=15, validation=0, gradient_weight=weight)).function(x).sum().backward()
+        refit(
+            mlp([8], "tanh")[0], data, Training(epochs=15, validation=0, gradient_weight=weight)
+        ).function(x).sum().backward()
         errors.append(np.abs(array(x.grad) - truth.gradients).mean())
     assert errors[1] < 0.7 * errors[0]
 
@@ -121,10 +176,25 @@ def test_training_resumes_to_the_unbroken_result(tmp_path, monkeypatch):
     "options",
     [
         ["optimizer=adam", "scheduler=cosine", "training.batch_size=8"],
-        ["optimizer=adamw", "scheduler=plateau", "training.batch_size=8", "training.scaling=standard"],
+        [
+            "optimizer=adamw",
+            "scheduler=plateau",
+            "training.batch_size=8",
+            "training.scaling=standard",
+        ],
         ["optimizer=sgd", "training.batch_size=8", "model.activation=tanh"],
-        ["optimizer._target_=torch.optim.LBFGS", "+optimizer.line_search_fn=strong_wolfe", "training.log_target=true"],
-        ["cv.nested=true", "cv.inner_folds=2", "data.group=lab", "cv.grouped=both", "training.weight_decay=1e-5"],
+        [
+            "optimizer._target_=torch.optim.LBFGS",
+            "+optimizer.line_search_fn=strong_wolfe",
+            "training.log_target=true",
+        ],
+        [
+            "cv.nested=true",
+            "cv.inner_folds=2",
+            "data.group=lab",
+            "cv.grouped=both",
+            "training.weight_decay=1e-5",
+        ],
         ["experiment=compare_architectures", "training.epochs=2"],
     ],
     ids=lambda options: options[0],
@@ -133,11 +203,21 @@ def test_every_way_to_train(options, train, tests):
     ran = train(*TABLE, "data.features=[a,b,hoops]", *QUICK, *options)
     assert ran.status == 0, ran.err
     board = ran.table("leaderboard")
-    assert board[board["model"].str.startswith("mlp")]["r2_mean"].max() > 0.9 and board["mse_mean"].is_monotonic_increasing
+    assert (
+        board[board["model"].str.startswith("mlp")]["r2_mean"].max() > 0.9
+        and board["mse_mean"].is_monotonic_increasing
+    )
 
 
 def test_the_wind_papers_protocol(train):
-    ran = train("experiment=wind_scenarios", "data.samples=40", "optimizer.lr=0.02", "training.epochs=20", "cv.folds=4", "rivals=[]")
+    ran = train(
+        "experiment=wind_scenarios",
+        "data.samples=40",
+        "optimizer.lr=0.02",
+        "training.epochs=20",
+        "cv.folds=4",
+        "rivals=[]",
+    )
     assert ran.table("leaderboard")["mse_mean"][0] > ran.table("leaderboard_random")["mse_mean"][0]
 
 
@@ -146,17 +226,23 @@ def test_a_response_surrogate_gives_the_true_beta(name):
     reference = REFERENCES[name]
     data = from_response(reference.problem, None, 2048, 5, 0, "cpu")
     function = refit(mlp()[0], data, Training(epochs=30)).function
-    problem = reference.problem.replace(limit_state="g", models={"g": surrogates.Surrogate("net", "g", data.features, function, {})})
+    problem = reference.problem.replace(
+        limit_state="g", models={"g": surrogates.Surrogate("net", "g", data.features, function, {})}
+    )
     first, sampled = rel.form(problem), rel.auto(problem)
     assert first.beta.item() == pytest.approx(reference.beta, abs=0.05) and first.status == ("ok",)
-    assert sampled.beta.item() == pytest.approx(-torch.special.ndtri(torch.tensor(reference.pf)).item(), abs=0.05)
+    assert sampled.beta.item() == pytest.approx(
+        -torch.special.ndtri(torch.tensor(reference.pf)).item(), abs=0.05
+    )
     assert sampled.status == ("ok",)
 
 
 def using(tmp_path, mean):
     (tmp_path / "p.yaml").write_text(
-        f"variables:\n  x: {{dist: normal, mean: {mean}, std: 0.05}}\n  demand: {{dist: normal, mean: 2.4, std: 0.1}}\n"
-        "models:\n  capacity: {surrogate: out/model, inputs: {a: x, b: 0.5, hoops: oh}, error: ratio}\n"
+        f"variables:\n  x: {{dist: normal, mean: {mean}, std: 0.05}}\n  demand: "
+        f"{{dist: normal, mean: 2.4, std: 0.1}}\n"
+        "models:\n  capacity: {surrogate: out/model, inputs: {a: x, b: 0.5, hoops: oh}, "
+        "error: ratio}\n"
         "limit_state: ratio * capacity - demand\n"
     )
     return rel.load_problem("p.yaml")
@@ -193,9 +279,19 @@ def test_predicting_a_table_keeps_every_row(train, tests, tmp_path):
 @pytest.mark.parametrize(
     ("change", "options", "status", "message"),
     [
-        (lambda t: t.assign(a=t["a"].mask(t.index < 3)), ["model=linear"], 0, "3 of 120 rows were left out: 'a' is missing"),
+        (
+            lambda t: t.assign(a=t["a"].mask(t.index < 3)),
+            ["model=linear"],
+            0,
+            "3 of 120 rows were left out: 'a' is missing",
+        ),
         (lambda t: t.assign(b=1), ["model=linear"], 0, "'b' is constant"),
-        (lambda t: t.assign(a=t["a"].astype(object).mask(t.index == 5, "broken")), [], 2, "line 7, column 'a': 'broken' is not a number"),
+        (
+            lambda t: t.assign(a=t["a"].astype(object).mask(t.index == 5, "broken")),
+            [],
+            2,
+            "line 7, column 'a': 'broken' is not a number",
+        ),
         (lambda t: t.assign(drift=1), [], 2, "'drift' is constant"),
         (lambda t: t.head(6), [], 2, "fewer rows (6) than folds (10)"),
         (lambda t: t, ["optimizer=sgd", "optimizer.lr=1e4"], 2, "diverged"),

@@ -49,6 +49,11 @@ IDS = [family.dist for family, _, _ in CONTRACT]
 
 
 def quantile(frozen, u):
+    if frozen.dist.name == "truncnorm":  # SciPy's isf loses digits there, and its ppf does not
+        a, b, mean, std = (*frozen.args, 0, 1)[:4]
+        above = mean - std * stats.truncnorm(-b, -a).ppf(special.ndtr(-u))
+        return np.where(u < 0, frozen.ppf(special.ndtr(u)), above)
+
     return np.where(u < 0, frozen.ppf(special.ndtr(u)), frozen.isf(special.ndtr(-u)))
 
 

@@ -99,7 +99,8 @@ def _explained(error: Exception, config_name: str, arguments: list[str]) -> Inpu
     text = str(error)
     if "submitit" in text:
         return InputError(
-            "this launcher needs the extra 'cluster'. In a clone of betagrad, run: pip install '.[cluster]'"
+            "this launcher needs the extra 'cluster'. In a clone of betagrad, run: pip "
+            "install '.[cluster]'"
         )
     if found := re.search(r"Could not find '([\w/]+)/([^']*)'", text):
         group, name = found.groups()
@@ -125,7 +126,8 @@ def _explained(error: Exception, config_name: str, arguments: list[str]) -> Inpu
     if section in ("method", "model", "optimizer", "data", "study"):
         own = [k.removeprefix(f"{section}.") for k in keys if k.rpartition(".")[0] == section]
         return InputError(
-            f"{key}: {section}={groups.get(section, '(default)')} takes no such option: {unknown('option', option, own)}"
+            f"{key}: {section}={groups.get(section, '(default)')} takes no such option: "
+            f"{unknown('option', option, own)}"
         )
     return unknown("setting", key, keys)
 

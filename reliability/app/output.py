@@ -65,7 +65,8 @@ class Output:
         except OSError as error:
             print_findings(findings)
             raise InputError(
-                f"cannot write to {self.folder}: {error.strerror}. {_rescue(findings, folders, run)}"
+                f"cannot write to {self.folder}: {error.strerror}. "
+                f"{_rescue(findings, folders, run)}"
             ) from None
         print_findings(findings)
         for name in earlier - set(files):  # nothing of an earlier run here may pass for this one's

@@ -45,7 +45,7 @@ def prepare(arguments: Sequence[str], rank: int) -> list[str]:
             and edit[1] in _ACTIONS
             and (edit[3] is not None or edit[1] == "~")
         ):
-            argument = f"++problem_edits.{_ACTIONS[edit[1]]}.{edit[2]}={'null' if edit[3] is None else edit[3]}"
+            argument = f"++problem_edits.{_ACTIONS[edit[1]]}.{edit[2]}={edit[3] or 'null'}"
         elif "=" not in argument and not argument.startswith("~"):
             raise InputError(
                 f"'{argument}' is not key=value. For a problem file, write problem_file={argument}."

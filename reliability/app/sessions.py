@@ -22,13 +22,17 @@ _IRRELEVANT = ("report", "compile", "checkpoint", "executor", "problem_file", "d
 
 
 def identity_of(problem: Problem) -> Any:
-    """All of a problem that decides its results. None with a solver, whose store is its checkpoint."""
+    """All of a problem that decides its results.
+
+    None with a solver, whose store is its checkpoint.
+    """
     return None if problem._external else [describe(problem), behaviour(problem)]
 
 
 @contextmanager
 def session(settings: dict[str, Any], device: torch.device, identity: Any) -> Iterator[Session]:
-    """A run whose input has an `identity` gets a checkpoint, which outlives it only after an error."""
+    """A run whose input has an `identity` gets a checkpoint, which outlives it only
+    after an error."""
     with ExitStack() as stack:
         ranks, executor, checkpoint = stack.enter_context(join_ranks(device)), None, None
         if settings.get("executor"):

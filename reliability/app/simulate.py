@@ -147,7 +147,8 @@ def _check(problem: Problem) -> int:
         batch = problem._batch(CPU, slice(0, 10_000))
         g = batch.g(torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU))
         verdict.append(
-            f"With every variable at its median, g is {' to '.join(dict.fromkeys(f'{float(v):.4g}' for v in (g.min(), g.max())))}."
+            "With every variable at its median, g is "
+            f"{' to '.join(dict.fromkeys(f'{float(v):.4g}' for v in (g.min(), g.max())))}."
         )
         if not bool((g > 0).any()):
             attention.append("No design is safe even there. Check the units, and the sign of g.")

@@ -139,7 +139,8 @@ def fit_variable(
 def _estimate(
     dist: str, data: Array, bounds: dict[str, float]
 ) -> tuple[dict[str, float], Any, int]:
-    """The parameters as a problem file takes them, the SciPy distribution, and how many were free."""
+    """The parameters as a problem file takes them, the SciPy distribution, and how many
+    were free."""
     from scipy import optimize, stats
 
     low, high = bounds.get("lower", -np.inf), bounds.get("upper", np.inf)

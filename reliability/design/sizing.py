@@ -108,10 +108,12 @@ def size(
                 f"The best β from {ladder[0]:g} to {ladder[-1]:g} is {np.nanmax(beta[row]):.2f}."
             )
     known = reached & (bracket.above < math.inf)
-    value, beta = (
+    value, reached_beta = (
         torch.from_numpy(np.where(known, a, np.nan)) for a in (bracket.high, bracket.beta)
     )
-    return Sizing(judge.combinations, solve_for, value, beta, tuple(bracket.status), details)
+    return Sizing(
+        judge.combinations, solve_for, value, reached_beta, tuple(bracket.status), details
+    )
 
 
 def _ladder(grid: Array, values: Sequence[float] | None, bounds: Sequence[float] | None) -> Array:

@@ -61,7 +61,8 @@ class Campaign:
         return self.budget - self.calls[rows]
 
     def search(self, rows: Tensor) -> DesignPoints:
-        """Design points. Where the event holds the origin they mark its far edge, and are dropped."""
+        """Design points. Where the event holds the origin they mark its far edge, and
+        are dropped."""
         points = proposal.search(self.batch.select(rows), self._gradient, 0.15 * self.budget)
         origin = points.surface.batch.g(torch.zeros_like(points.u[:1].permute(2, 0, 1)[..., :1]))
         points.distance.masked_fill_(origin <= 0, torch.inf)

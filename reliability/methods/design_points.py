@@ -48,7 +48,10 @@ class DesignPoints:
     def start_from(
         self, rows: Tensor, starts: Tensor, iterations: int | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Search from starts [n, rows], with `rows` sorted. Returns which converged, and which to a new point."""
+        """Search from starts [n, rows], with `rows` sorted.
+
+        Returns which converged, and which to a new point.
+        """
         surface = self.surface
         ends = hlrf.search(
             surface, rows, starts, min(iterations or 10**6, self._iterations), self._tolerance
@@ -145,7 +148,10 @@ class DesignPoints:
             picks *= 2
 
     def _follow(self, rows: Tensor, probes: Tensor) -> Tensor:
-        """Bisect toward the origin, and search from the crossing. Returns which found a new point."""
+        """Bisect toward the origin, and search from the crossing.
+
+        Returns which found a new point.
+        """
         share, width = torch.ones_like(probes[0]), 1.0
         for _ in range(_BISECTIONS):
             width /= 2

@@ -81,7 +81,10 @@ class Mixture:
         return matrix.flatten(1, 2), -(matrix @ mean[..., None]).flatten(1, 2), level[..., None]
 
     def draw(self, samples: int, stream: Stream) -> Tensor:
-        """[designs, n, samples], for a multiple of SLOTS. All designs share the underlying draws."""
+        """[designs, n, samples], for a multiple of SLOTS.
+
+        All designs share the underlying draws.
+        """
         mean, root = self._by_slot
         size, n = len(mean), mean.shape[2]
         z = stream.normal(SLOTS, n, samples // SLOTS)

@@ -31,7 +31,8 @@ def _leaf(value: Tensor, size: int) -> Tensor:
 
 
 class Tangent:
-    """G to first order at each design's point `u` [n, designs], where its gradient is `gradient`."""
+    """G to first order at each design's point `u` [n, designs], where its gradient is
+    `gradient`."""
 
     def __init__(self, surface: Surface, u: Tensor, gradient: Tensor, kink: Tensor) -> None:
         self.surface, self.u, self.kink = surface, u[..., None], kink

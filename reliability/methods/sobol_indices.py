@@ -87,7 +87,8 @@ def sobol_indices(
 
 
 def _directions(batch: Batch) -> tuple[Tensor, Tensor]:
-    """In u, as rows [designs, n, n]: the direction that each z_i reads, and the one that moves it alone."""
+    """In u, as rows [designs, n, n]: the direction that each z_i reads, and the one that moves
+    it alone."""
     factor = torch.eye(batch.dimensions, dtype=DTYPE, device=batch.device)[None]
     if batch.copula:
         factor = batch.copula.matrix(batch.dimensions)

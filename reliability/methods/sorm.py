@@ -10,9 +10,10 @@ from reliability.methods.common import Device, mark
 from reliability.methods.form import Search, solve
 from reliability.methods.form_result import FormResult
 from reliability.methods.status import Status
-from reliability.methods.surface import Surface, bending
+from reliability.methods.surface import Surface, bending, length
 from reliability.methods.system_form import over_components
 from reliability.numerics import normal
+from reliability.numerics.streams import Stream
 from reliability.problem.problem import Problem
 from reliability.runtime.session import Piece
 
@@ -45,9 +46,8 @@ def sorm(
         # Where the origin fails, the formulas hold for the safe side, which bends the other way.
         tails = _tails(beta.abs(), side[:, None] * curvatures)
         if all(model.smooth for model in surface.batch.models.values()):
-            tails = {
-                name: tail.masked_fill(piece["kink"], math.nan) for name, tail in tails.items()
-            }
+            kink = piece["kink"] | _on_ridge(surface, piece["u_star"].T)
+            tails = {name: tail.masked_fill(kink, math.nan) for name, tail in tails.items()}
         chosen = tails[formula]
         refined = torch.where(chosen == 0, beta, side * normal.beta_of(chosen))
         return {
@@ -60,6 +60,21 @@ def sorm(
         } | {f"pf_{name}": torch.where(beta < 0, 1 - tail, tail) for name, tail in tails.items()}
 
     return over_components(problem, lambda part: solve(part, search, device, "sorm", refine))
+
+
+def _on_ridge(surface: Surface, u: Tensor) -> Tensor:
+    """Whether the gradient jumps at u.
+
+    Exactly on a kink autograd averages its sides, and hides it.
+    """
+    if surface.noisy:
+        return torch.zeros_like(u[0], dtype=torch.bool)
+    rows, nudge = (
+        torch.arange(u.shape[1], device=u.device),
+        1e-4 * Stream(u.device, 0).normal(len(u), 1),
+    )
+    ahead, behind = (surface.linearise(rows, u + shift)[1] for shift in (nudge, -nudge))
+    return length(ahead / length(ahead) - behind / length(behind)) > 0.02
 
 
 def _curvatures(surface: Surface, piece: Piece, side: Tensor) -> Tensor:

@@ -60,8 +60,8 @@ def _autograd(batch: Batch, u: Tensor, second: bool = False) -> tuple[Tensor, Te
     def derivative(of: Tensor, again: bool) -> Tensor:
         if not of.requires_grad:
             return torch.zeros_like(u)
-        options = {"create_graph": again, "retain_graph": second, "materialize_grads": True}
-        return torch.autograd.grad(of.sum(), u, **options)[0]  # type: ignore[arg-type]
+        total = of.sum()
+        return torch.autograd.grad(total, u, None, second, again, materialize_grads=True)[0]
 
     gradient = derivative(g, second)
     return g.detach(), torch.stack(
@@ -151,7 +151,8 @@ class Surface:
 
 
 def bending(hessian: Tensor, gradient: Tensor) -> Tensor:
-    """The Hessian over |∇G| within the tangent plane: [rows, n, n]. Its eigenvalues are curvatures."""
+    """The Hessian over |∇G| within the tangent plane: [rows, n, n]. Its eigenvalues are
+    curvatures."""
     size = length(gradient)
     normal = (gradient / size).T[..., None]
     across = torch.eye(len(gradient), dtype=DTYPE, device=gradient.device) - normal * normal.mT

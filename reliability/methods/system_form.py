@@ -69,7 +69,8 @@ def _disjoint(tree: Any, fails: bool = True) -> Iterator[Path]:
 
 
 def _orthant(normals: Tensor, limits: Tensor, uniform: Tensor) -> Tensor:
-    """P(normal·u ≥ limit for all), by Genz's separation of variables, the rarest condition first."""
+    """P(normal·u ≥ limit for all), by Genz's separation of variables, the rarest
+    condition first."""
     limits, order = limits.sort(dim=-1, descending=True)
     normals = normals.take_along_dim(order[..., None], 1)
     identity = torch.eye(limits.shape[1], dtype=limits.dtype, device=limits.device)

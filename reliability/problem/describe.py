@@ -65,7 +65,8 @@ def resolved_moments(problem: Problem) -> dict[str, tuple[Tensor, Tensor]]:
 
 @torch.no_grad()
 def behaviour(problem: Problem) -> list[str]:
-    """G at a few fixed points, which shows a change in data or code that no file named here holds."""
+    """G at a few fixed points, which shows a change in data or code that no file named
+    here holds."""
     problem._check(CPU)
     batch = problem._batch(CPU, slice(0, 16))
     if batch.external:

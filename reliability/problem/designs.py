@@ -34,7 +34,7 @@ class Designs:
         """The length of each axis of a grid; of a table, its number of rows."""
         if self.is_grid:
             return tuple(len(axis) for axis in self.values.values()) or (1,)
-        return (len(next(iter({**self.values, **self.labels}.values()))),)
+        return (len(next(iter((self.values or self.labels).values()))),)
 
     def __len__(self) -> int:
         return math.prod(self.shape)
@@ -67,7 +67,10 @@ class Designs:
 
 
 def parse_grid(entry: object) -> Designs:
-    """A grid from lists, ranges, single numbers or tensors. Its size is checked before it is built."""
+    """A grid from lists, ranges, single numbers or tensors.
+
+    Its size is checked before it is built.
+    """
     given = mapping(entry)
     ranges = {}
     for name, axis in given.items():
@@ -84,7 +87,8 @@ def parse_grid(entry: object) -> Designs:
 
 
 def _length(axis: Any) -> int:
-    return len(axis) if isinstance(axis, Collection) and getattr(axis, "ndim", 1) else 1
+    single = getattr(axis, "ndim", None) == 0 or not isinstance(axis, Collection)
+    return 1 if single else len(axis)
 
 
 def _check_size(designs: int, parameters: int) -> None:

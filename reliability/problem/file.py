@@ -48,4 +48,5 @@ def read_problem(path: Path, edit: Callable[[dict[str, Any]], None] | None = Non
         for key in ("variables", "limit_state"):
             if key not in content:
                 raise InputError(f"the key '{key}' is missing. Add it.")
-        return Problem(**({"name": path.stem} | content), base=path.resolve().parent)
+        content.setdefault("name", path.stem)
+        return Problem(**content, base=path.resolve().parent)

@@ -81,8 +81,8 @@ class Function:
     def check(self, names: Names) -> None:
         """Refuse a function that does not give one value a sample, each from that sample alone."""
         shape = torch.broadcast_shapes(*(names[name].shape for name in self.arguments))
-        whole = {name: names[name].expand(shape).clone() for name in self.arguments}
-        value = self(whole)
+        whole = {name: names[name].expand(shape) for name in self.arguments}
+        value = self({name: tensor.clone() for name, tensor in whole.items()})
         if value.shape[-1:] != shape[-1:] or value.ndim != len(shape) or not _fits(value, shape):
             raise InputError(
                 f"limit_state: {self.label} returned shape {list(value.shape)} for arguments of "

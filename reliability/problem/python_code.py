@@ -1,4 +1,5 @@
-"""Users' Python functions: finding them, matching their arguments, and noticing when they change."""
+"""Users' Python functions: finding them, matching their arguments, and noticing when
+they change."""
 
 import ast
 import contextlib

@@ -39,8 +39,9 @@ def beta_plots(layout: Layout) -> list[Plot]:
     caption = f"β against {next(iter(layout.axes))}.{bands}{bounds}{some_of(_MOST_CURVES)}"
     plots = [Plot("beta", lambda: _curves(layout, thinned(slices, _MOST_CURVES)), caption)]
     if len(layout.axes) > 1:
+        hatched = " Hatched cells are bounds." * bool(bounds)
         contour = " The black line is the target; blue meets it." * (layout.target is not None)
-        caption = f"β over two parameters.{contour}{' Hatched cells are bounds.' * bool(bounds)}{some_of(_MOST_MAPS)}"
+        caption = f"β over two parameters.{contour}{hatched}{some_of(_MOST_MAPS)}"
         plots.append(Plot("beta_map", lambda: _maps(layout, thinned(slices, _MOST_MAPS)), caption))
     return plots
 
@@ -179,7 +180,7 @@ def _dots(layout: Layout) -> "Figure":
     if layout.target is not None:
         ax.axvline(layout.target, color=RED, ls="--", lw=1, label=f"target {layout.target:.3g}")
         figure.legend(loc="outside right upper")
-    ax.set_yticks(y, [layout.name_of(row)[:50] for row in rows], fontsize=8)
+    ax.set_yticks(y, [layout.name_of(row)[:50] for row in rows.tolist()], fontsize=8)
     ax.set(xlabel="β", ylim=(len(rows) - 0.5, -0.5))
     ax.grid(alpha=0.25)
     return figure

@@ -39,6 +39,7 @@ def show(value: object, column: str = "") -> str:
         return f"{int(value):,}"
     if not isinstance(value, numbers.Real):
         return plain(value)
+    value = float(value)
     if column in _FIXED:
         return f"{round(float(value), _FIXED[column]) + 0.0:.{_FIXED[column]}f}"
     if column.startswith("pf") and value:

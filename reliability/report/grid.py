@@ -46,7 +46,8 @@ class Layout:
         self.axes = {name: values[name] for name in varying}
 
     def slices(self, count: int) -> list[tuple[str, np.ndarray]]:
-        """For each setting of the other parameters, its label and the rows over the first `count`."""
+        """For each setting of the other parameters, its label and the rows over the
+        first `count`."""
         names = list(self.axes)
         rows = np.moveaxis(self._rows, [self._names.index(k) for k in names], range(len(names)))
         rows = rows.reshape([len(v) for v in self.axes.values()])

@@ -85,7 +85,7 @@ def sizing_chart(sizing: Sizing) -> "Figure":
             text = (
                 "none"
                 if np.isnan(values[j, i])
-                else "≤" * (sizing.status[at] == "at_lower_bound") + rounded_up(values[j, i])
+                else "≤" * (sizing.status[at] == "at_lower_bound") + rounded_up(float(values[j, i]))
             )
             dark = not np.isnan(values[j, i]) and image.norm(values[j, i]) > 0.6
             ax.text(

@@ -70,7 +70,7 @@ def problem_sections(problem: Problem, terminal: bool = False) -> list[Section]:
     rest += [(f"model {name}", _stated(model)) for name, model in plain["models"].items()]
     rest += [
         (f"design {k}", _stated(v))
-        for k, v in plain.get("design", plain.get("design_table")).items()
+        for k, v in plain["design" if "design" in plain else "design_table"].items()
     ]
     rest += [("labels, not used by the problem", ", ".join(problem._designs.labels))] * bool(
         problem._designs.labels

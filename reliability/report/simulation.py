@@ -25,7 +25,10 @@ _APPROXIMATE = {
     "sorm": "SORM replaces the limit state by a paraboloid",
     "fosm": "FOSM uses only means and standard deviations",
 }
-_KEY = "✓ meets the target, ✗ does not, ? undecided; > and < are bounds; ~ the interval spans the target; * see its status."
+_KEY = (
+    "✓ meets the target, ✗ does not, ? undecided; > and < are bounds; ~ the interval spans "
+    "the target; * see its status."
+)
 
 
 def result_findings(result: Result) -> Findings:
@@ -69,11 +72,13 @@ def _verdict(result: Result, layout: Layout) -> list[str]:
         meet, fail = int((layout.meets > 0).sum()), int((layout.meets < 0).sum())
         rest = f"; {count - meet - fail:,} undecided" * (meet + fail < count)
         lines.append(
-            f"{meet:,} of {count:,} designs meet the target β ≥ {layout.target:.4g}; {fail:,} do not{rest}."
+            f"{meet:,} of {count:,} designs meet the target β ≥ {layout.target:.4g}; "
+            f"{fail:,} do not{rest}."
         )
         if close := int(layout.close.sum()):
             lines.append(
-                f"In {close:,} of them the 95% interval spans the target, so the verdict could turn."
+                f"In {close:,} of them the 95% interval spans the target, so the verdict "
+                "could turn."
             )
     known = np.flatnonzero(~np.isnan(layout.shown))
     if count == 1 and len(known):
@@ -81,7 +86,8 @@ def _verdict(result: Result, layout: Layout) -> list[str]:
     elif len(known):
         least, most = (int(known[pick(layout.shown[known])]) for pick in (np.argmin, np.argmax))
         lines.append(
-            f"β runs from {layout.number(least)} ({layout.name_of(least)}) to {layout.number(most)} ({layout.name_of(most)})."
+            f"β runs from {layout.number(least)} ({layout.name_of(least)}) to "
+            f"{layout.number(most)} ({layout.name_of(most)})."
         )
     else:
         lines.append("No design has an answer.")
@@ -89,7 +95,8 @@ def _verdict(result: Result, layout: Layout) -> list[str]:
         lines.append(f"{caveat}, so pf is approximate. method=auto gives it with an interval.")
     if (gradient := result.diagnostics.get("gradient", ("autograd",))[0]) != "autograd":
         lines.append(
-            f"Gradients came from {'central differences' if gradient == 'central' else 'a local response surface'}."
+            "Gradients came from "
+            f"{'central differences' if gradient == 'central' else 'a local response surface'}."
         )
     return lines
 
@@ -149,7 +156,10 @@ def _add_vectors(findings: Findings, tables: dict[str, "DataFrame"], layout: Lay
     if vectors["alpha"].isna().all():
         return
     vectors = vectors.sort_values("gamma", key=lambda g: -g.abs()).head(_MOST_BARS)
-    caption = "α and γ are positive for loads. δ and η are the change in β when a mean or a std grows by one std."
+    caption = (
+        "α and γ are positive for loads. δ and η are the change in β when a mean or a std "
+        "grows by one std."
+    )
     bars = Plot(
         "sensitivities",
         lambda: plots.signed_bars(vectors, ["alpha", "gamma", "delta", "eta"]),
@@ -182,7 +192,8 @@ def add_sensitivities(findings: Findings, result: Result, first_order: FormResul
     if doubtful := int((~trusted & ~result.beta.isnan().cpu().numpy()).sum()):
         findings.attention.append(
             f"In {doubtful:,} design(s) one design point does not describe the failure, so FORM's "
-            "sensitivities are only a guide there; pf is not affected. sobol=true gives indices that hold."
+            "sensitivities are only a guide there; pf is not affected. sobol=true gives "
+            "indices that hold."
         )
 
 
@@ -218,7 +229,10 @@ def add_sizing(findings: Findings, sizing: Sizing) -> None:
     reach = f"No {name} in the range reaches the target."
     if len(found):
         ends = dict.fromkeys(plots.rounded_up(float(v)) for v in (found.min(), found.max()))
-        reach = f"The least {name} for β ≥ {sizing.problem.target_beta:.4g} is {' to '.join(ends)}, found in {len(found):,} of {len(table):,} cases."
+        reach = (
+            f"The least {name} for β ≥ {sizing.problem.target_beta:.4g} is "
+            f"{' to '.join(ends)}, found in {len(found):,} of {len(table):,} cases."
+        )
     findings.verdict.insert(0, reach)
     column = name if name not in ("beta", "status") else f"design.{name}"
     shown = table.assign(
@@ -236,7 +250,10 @@ def fit_findings(fit: VariableFit, missing: int) -> Findings:
     """The best family, the line to paste, and how the others compare."""
     table, best = fit.to_frame(), fit.candidates[0]
     verdict = [
-        f"Of {len(table)} families, {best.dist} fits the {len(fit.values):,} values best. For a problem file:",
+        (
+            f"Of {len(table)} families, {best.dist} fits the {len(fit.values):,} values best. "
+            "For a problem file:"
+        ),
         f"  {fit.line}",
     ]
     attention = [f"{missing} row(s) had no value and were left out."] * bool(missing)

@@ -49,7 +49,10 @@ class Checkpoint:
         return piece
 
     def save(self, name: str, piece: dict[str, Tensor], final: bool = True) -> None:
-        """Keep a piece; one that is not `final`, once in each interval. A full disk stops nothing."""
+        """Keep a piece; one that is not `final`, once in each interval.
+
+        A full disk stops nothing.
+        """
         now = time.monotonic()
         if now - (self._started if final else self._saved.get(name, self._started)) < self.interval:
             return

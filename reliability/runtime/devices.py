@@ -19,13 +19,16 @@ _MOST_THREADS = 8  # past this they wait for the interpreter; ranks scale furthe
 
 
 def resolve_device(device: str | torch.device) -> torch.device:
-    """The device for `auto`, `cpu`, `cuda` or `cuda:N`. Under torchrun each rank takes its own GPU."""
+    """The device for `auto`, `cpu`, `cuda` or `cuda:N`.
+
+    Under torchrun each rank takes its own GPU.
+    """
     name = str(device).strip().lower()
     if not re.fullmatch(r"auto|cpu|cuda(:\d{1,3})?", name):
         raise InputError(f"device must be auto, cpu, cuda or cuda:N, got {brief(device)}.")
     if name == "cpu" or (name == "auto" and not torch.cuda.is_available()):
         return torch.device("cpu")
-    index = int(name.partition(":")[2] or os.environ.get("LOCAL_RANK", 0))
+    index = int(name.partition(":")[2] or os.environ.get("LOCAL_RANK", "0"))
     if index >= (count := torch.cuda.device_count()):
         raise InputError(
             f"device={name} needs a CUDA GPU, and this torch build sees {count}. "

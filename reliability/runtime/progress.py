@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from typing import Any
 
 log = logging.getLogger("betagrad")
 
@@ -18,13 +20,10 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     Both follow the `betagrad` logger: they show at level INFO, which the commands set.
     """
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
-        from rich.console import Console
         from rich.markup import escape
         from rich.progress import Progress
 
-        global _console
-        _console = _console or Console(stderr=True)
-        with Progress(console=_console, transient=True) as bar:
+        with Progress(console=_console(), transient=True) as bar:
             task = bar.add_task(escape(label), total=total)
             yield lambda amount: bar.advance(task, amount)
         return
@@ -40,4 +39,9 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     yield advance
 
 
-_console = None  # one for all bars, so that they nest
+@cache
+def _console() -> Any:
+    """One for all bars, so that they nest."""
+    from rich.console import Console
+
+    return Console(stderr=True)

@@ -33,7 +33,7 @@ class Session:
 
     def load(self, name: str, device: torch.device) -> Piece | None:
         """A piece from the checkpoint."""
-        piece = self.checkpoint and self.checkpoint.load(name)
+        piece = self.checkpoint.load(name) if self.checkpoint else None
         return None if piece is None else on_device(piece, device)
 
     def save(self, name: str, piece: Piece, final: bool = True) -> None:
@@ -84,7 +84,10 @@ def sweep(
     threads: int,
     label: str,
 ) -> Piece:
-    """Join `solve(rows)` over blocks of designs. Each block is solved by one rank, and only once."""
+    """Join `solve(rows)` over blocks of designs.
+
+    Each block is solved by one rank, and only once.
+    """
     session = current()
     call, ranks = session.next_call(), session.ranks
 

@@ -35,6 +35,7 @@ class Solver(Model):
     """
 
     external = True
+    _inputs: Inputs
 
     def __init__(
         self,

@@ -153,7 +153,10 @@ def _findings(tables: dict[str, "DataFrame"], problem: Problem, fc_mean: float) 
         Section("Results", table=results.dropna(axis=1, how="all")),
     ]
     verdict = [
-        f"{int(results['meets_target'].sum()):,} of {len(results):,} cases meet the target β ≥ {problem.target_beta:g}, by FORM."
+        (
+            f"{int(results['meets_target'].sum()):,} of {len(results):,} cases meet the "
+            f"target β ≥ {problem.target_beta:g}, by FORM."
+        )
     ]
     words = [
         word

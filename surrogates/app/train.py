@@ -55,7 +55,7 @@ def usage() -> str:
 usage: betagrad-train [key=value ...] [--multirun]      (in a clone: python train.py)
 
   problem=NAME or problem_file=FILE     learn from a problem; method=NAME labels its designs
-  data.table=FILE data.target=COLUMN    or from your own table; data.features, data.group, data.sheet
+  data.table=FILE data.target=COLUMN    or from your table; data.features, data.group, data.sheet
   'model.hidden=[32,32]'  optimizer=lbfgs  training.log_target=true  cv.folds=10  cv.nested=true
   predict.model=DIR predict.table=FILE  predict a table with a saved model
   seed=0  device=auto  report=true  hydra.run.dir=DIR
@@ -167,7 +167,7 @@ def _learners(settings: dict[str, Any]) -> tuple[list[Learner], list[Learner]]:
 
 
 def _training(settings: dict[str, Any], folder: Path) -> Training:
-    factories = {
+    factories: dict[str, Any] = {
         key: settings.get(key) and config.target_of(settings[key], key)
         for key in ("optimizer", "scheduler")
     }
@@ -217,7 +217,8 @@ def _train(
     findings = training_findings(model, data, validation, source)
     if choices:
         findings.verdict.append(
-            f"The inner folds chose: {', '.join(f'{n} ({choices.count(n)}×)' for n in dict.fromkeys(choices))}."
+            "The inner folds chose: "
+            f"{', '.join(f'{n} ({choices.count(n)}×)' for n in dict.fromkeys(choices))}."
         )
     if grouped == "both":
         random = cross_validate(

@@ -66,7 +66,8 @@ def assemble(
             encoded.append(values[:, None])
         elif len(distinct) > MAX_CATEGORIES:
             raise InputError(
-                f"'{name}' has {len(distinct):,} categories, over the limit of {MAX_CATEGORIES}. Leave it out of data.features."
+                f"'{name}' has {len(distinct):,} categories, over the limit of "
+                f"{MAX_CATEGORIES}. Leave it out of data.features."
             )
         else:
             features.append(Feature(name, categories=tuple(distinct.tolist())))

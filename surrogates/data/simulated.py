@@ -120,7 +120,8 @@ def from_scenarios(
     draws: int,
     seed: int,
 ) -> Dataset:
-    """Draws of the variables in a few designs, each labelled with its design's β and grouped by it."""
+    """Draws of the variables in a few designs, each labelled with its design's β and
+    grouped by it."""
     names = list(problem._designs.values)
     if not scenarios or any(
         not isinstance(row, list | tuple) or len(row) != len(names) for row in scenarios

@@ -19,7 +19,10 @@ def from_table(
     categorical: Sequence[str] | None = None,
     group: str | None = None,
 ) -> Dataset:
-    """Rows with every value present. Without `features`, every column that is not a name or a count."""
+    """Rows with every value present.
+
+    Without `features`, every column that is not a name or a count.
+    """
     if target is None:
         raise InputError(
             f"name the column to predict with data.target. Columns: {', '.join(table.columns)}."
@@ -33,7 +36,8 @@ def from_table(
         names = [name for name in table.columns if name not in (target, group)]
         if labels := [name for name in names if name not in kinds and _is_label(table, name)]:
             notes.append(
-                f"Taken for labels, and not used: {', '.join(brief(n, 40) for n in labels)}. data.features can name them."
+                "Taken for labels, and not used: "
+                f"{', '.join(brief(n, 40) for n in labels)}. data.features can name them."
             )
         features = [name for name in names if name not in labels]
     columns: dict[str, Array | Sequence[str]] = {}

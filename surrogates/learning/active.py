@@ -73,7 +73,10 @@ class _Options:
 
 @dataclass(frozen=True)
 class _Population:
-    """Weighted samples [samples, n], with the process at them. `lost` ones lie nearest a failed call."""
+    """Weighted samples [samples, n], with the process at them.
+
+    `lost` ones lie nearest a failed call.
+    """
 
     u: Tensor
     weights: Tensor
@@ -191,7 +194,7 @@ class _Learning:
         )
         gumbel = -(-self.stream.uniform(len(doubt)).log()).log()
         u = population.u[(doubt + gumbel).topk(_CANDIDATES).indices]  # drawn in proportion to it
-        covariance, chosen = self.process.covariance(u), []
+        covariance, chosen = self.process.covariance(u), list[int]()
         variance = covariance.diagonal().clamp(min=1e-12).clone()
         for _ in range(self.options.batch):
             left = covariance.diagonal().clamp(min=0) + 1e-6 * variance

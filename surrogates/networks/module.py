@@ -68,7 +68,8 @@ class Fit(lightning.LightningModule):
         return self.waited < (self.options.patience or math.inf)
 
     def _evaluate(self, rows: Rows, live: list[int], learn: bool) -> Tensor:
-        """Every member's loss. To `learn`, with its penalty and with its gradient in `theta.grad`."""
+        """Every member's loss. To `learn`, with its penalty and with its gradient in
+        `theta.grad`."""
         if not self._views:
             self._gradient = torch.zeros_like(self.theta)
             for index in range(len(self.stack.nets)):

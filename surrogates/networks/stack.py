@@ -16,7 +16,8 @@ from surrogates.learners import Net
 
 @dataclass(frozen=True)
 class Rows:
-    """Scaled rows of each split, padded to one length: x [splits, columns, rows], y [splits, 1, rows].
+    """Scaled rows of each split, padded to one length: x [splits, columns, rows], y [splits, 1,
+    rows].
 
     `weight` is one over a split's count of rows, and zero in the padding.
     """
@@ -25,6 +26,12 @@ class Rows:
     y: Tensor
     weight: Tensor
     slopes: Tensor | None
+
+    def of_split(self, split: int) -> "Rows":
+        """The rows of one split alone."""
+        own = slice(split, split + 1)
+        slopes = None if self.slopes is None else self.slopes[own]
+        return Rows(self.x[own], self.y[own], self.weight[own], slopes)
 
     def take(self, index: Tensor) -> "Rows":
         """A batch: `index` [splits, 1, some] picks rows."""
@@ -92,7 +99,7 @@ class Stack:
                 bias, weight, ACTIVATIONS[self.nets[index].activation](value) if depth else value
             )
         squares = (value - rows.y).square()
-        if fit_slopes:
+        if fit_slopes and rows.slopes is not None:
             (slopes,) = torch.autograd.grad(value.sum(), x, create_graph=True)
             squares = squares + slope_weight * (slopes - rows.slopes).square().mean(1, keepdim=True)
         return (squares * rows.weight).sum((1, 2))

@@ -56,13 +56,10 @@ def train(
         return _together(nets, fitting, watching, keys, training, label)
 
     def alone(net: Net, split: int) -> Trained:
-        own = (
-            Rows(*(None if v is None else v[split : split + 1] for v in vars(rows).values()))
-            for rows in (fitting, watching)
-        )  # type: ignore[arg-type]
-        return _together(
-            [net], next(own), next(own), [keys[split]], training, f"{label} {net.name} {split + 1}"
-        )[0][0]
+        own = fitting.of_split(split), watching.of_split(split)
+        return _together([net], *own, [keys[split]], training, f"{label} {net.name} {split + 1}")[
+            0
+        ][0]
 
     return [[alone(net, split) for split in range(len(keys))] for net in nets]
 
@@ -135,7 +132,8 @@ def _together(
     if bool(wild.any()):
         net = nets[int(wild.nonzero()[0]) // len(keys)]
         raise InputError(
-            f"the fit of {net.name} diverged: its loss blew up. Lower optimizer.lr, or use optimizer=lbfgs."
+            f"the fit of {net.name} diverged: its loss blew up. Lower optimizer.lr, or "
+            "use optimizer=lbfgs."
         )
     return [
         [
@@ -148,7 +146,7 @@ def _together(
 
 def _run(module: Fit, device: torch.device, label: str, name: str) -> None:
     training, checkpoint = module.options, current().checkpoint
-    path = checkpoint and checkpoint.folder / f"{name}.ckpt"
+    path = checkpoint.folder / f"{name}.ckpt" if checkpoint else None
     for logger in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(logger).setLevel(logging.ERROR)
     with progress(f"Training, {label}", training.epochs) as advance, warnings.catch_warnings():

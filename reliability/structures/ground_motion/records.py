@@ -27,7 +27,8 @@ class Record:
     acceleration: Array
 
     def trimmed(self) -> "Record":
-        """Without the first 0.01% and the last 0.5% of its Arias intensity, which only cost time."""
+        """Without the first 0.01% and the last 0.5% of its Arias intensity, which only
+        cost time."""
         energy = np.cumsum(self.acceleration**2)
         start, stop = np.searchsorted(energy, energy[-1] * np.array([1e-4, 0.995]))
         return Record(self.name, self.dt, np.pad(self.acceleration[start : stop + 1], 1))

@@ -37,7 +37,8 @@ def levy_coefficients(width: Tensor, height: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def tabulated_coefficients(width: Tensor, height: Tensor) -> tuple[Tensor, Tensor]:
-    """δ2 and δ3 as the paper takes them: a square plate's up to b/a = 1.5, then those of b/a = 2."""
+    """δ2 and δ3 as the paper takes them: a square plate's up to b/a = 1.5, then those
+    of b/a = 2."""
     tall = (height / width > 1.5).to(width.dtype)
     return 0.0479 + tall * (0.1017 - 0.0479), 0.0479 + tall * (0.0464 - 0.0479)
 

@@ -1,4 +1,7 @@
-"""A wall strip bent out of plane by wind (Salhi, El Mkhalet and Lamdouar 2025). Units: m, MPa, MN."""
+"""A wall strip bent out of plane by wind (Salhi, El Mkhalet and Lamdouar 2025).
+
+Units: m, MPa, MN.
+"""
 
 import torch
 from torch import Tensor

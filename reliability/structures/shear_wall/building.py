@@ -69,7 +69,10 @@ class Building:
         return _CONCRETE * thickness * self.length * FOOT * self.storey_height
 
     def floor_loads(self, thickness: float) -> tuple[float, float]:
-        """Dead and live load of one wall's share of a floor. The dead load is its seismic weight."""
+        """Dead and live load of one wall's share of a floor.
+
+        The dead load is its seismic weight.
+        """
         area = self.plan_length * self.plan_width * FOOT**2 / self.walls
         return _PSF * self.dead * area + self.own_weight(thickness), _PSF * self.live * area
 

@@ -97,7 +97,8 @@ class Evidence:
     def gather_checks(
         self, state: str, first_order: FormResult, alternatives: Mapping[str, list[Any]]
     ) -> None:
-        """Runs at the surrogate's design points: as the frame is, and under each other assumption."""
+        """Runs at the surrogate's design points: as the frame is, and under each other
+        assumption."""
         if self.shipped:
             return
         for case, point in enumerate(first_order.x_star.tolist(), 1):

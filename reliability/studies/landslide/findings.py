@@ -40,8 +40,10 @@ def landslide_findings(
     )
     verdict = [
         f"With its infills the damaged frame keeps a robustness of {index['robustness']:.3f} "
-        f"({index['robustness_low']:.3f} to {index['robustness_high']:.3f} for sampling alone). The paper has 0.29 for its building.",
-        f"Annual β is {beta['intact']:.2f} intact, {beta['damaged_infilled']:.2f} damaged with infills, "
+        f"({index['robustness_low']:.3f} to {index['robustness_high']:.3f} for sampling "
+        "alone). The paper has 0.29 for its building.",
+        f"Annual β is {beta['intact']:.2f} intact, {beta['damaged_infilled']:.2f} damaged "
+        "with infills, "
         f"and {beta['damaged_bare']:.2f} damaged and bare. {source}",
     ]
     worst = tables["surrogates"]["difference_percent"].abs().max(skipna=False)

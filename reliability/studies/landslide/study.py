@@ -68,7 +68,8 @@ def landslide(
         "FORM1/RSM+ANN": partial(form, gradient="response_surface", device=device),
         "FORM2/FD+ANN": partial(form, gradient="central", device=device),
     }
-    problems, results, networks, notes = {}, {}, {}, []
+    results: dict[tuple[str, str, str], Result] = {}
+    problems, networks, notes = {}, {}, []
     for state in STATES:
         evidence.gather_training(state, ranges, counts[state])
         training = evidence.of(state, TRAINING)

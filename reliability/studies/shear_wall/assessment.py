@@ -53,7 +53,8 @@ class Capacity:
         capacity, outside = self._unit * float(self._model(names)), bool(self._model.outside(names))
         if not outside and not 0.002 < capacity < 0.25:
             raise InputError(
-                f"study.capacity gives a drift ratio of {capacity:.3g}. Set study.capacity_unit to ratio or percent."
+                f"study.capacity gives a drift ratio of {capacity:.3g}. Set "
+                "study.capacity_unit to ratio or percent."
             )
         return capacity, outside
 

@@ -29,7 +29,10 @@ class DriftTable:
         return fingerprint([analysis_model(wall, self._settings[0]), site, self._settings])
 
     def use(self, path: Path | None, walls: Sequence[Wall], shaking: Callable[[], Shaking]) -> None:
-        """Take the table at `path` if it has all of `walls`. Records of two suites are never mixed."""
+        """Take the table at `path` if it has all of `walls`.
+
+        Records of two suites are never mixed.
+        """
         if path is not None:
             table = read_runs(path, ("model", "record"), ("scale", "drift"))
             self._known = dict(iter(table.groupby("model")))

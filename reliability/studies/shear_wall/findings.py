@@ -19,12 +19,21 @@ def wall_findings(
     results, required = tables["results"], tables["required_thickness"]
     redesigned = required[~(required["required_thickness"] <= required["code_thickness"])]
     counts = [
-        f"{redesigned[redesigned['category'] == name]['archetype'].nunique()} of {group['archetype'].nunique()} in {name}"
+        (
+            f"{redesigned[redesigned['category'] == name]['archetype'].nunique()} of "
+            f"{group['archetype'].nunique()} in {name}"
+        )
         for name, group in results.groupby("category", sort=False)
     ]
     verdict = [
-        f"Walls that need redesign for pf ≤ {target:g} under some model error: {'; '.join(counts)}.",
-        f"{source} Capacity is by {f'the surrogate {capacity}' if capacity else 'ACI 318-19 equation 18.10.6.2b'}.",
+        (
+            f"Walls that need redesign for pf ≤ {target:g} under some model error: "
+            f"{'; '.join(counts)}."
+        ),
+        (
+            f"{source} Capacity is by "
+            f"{f'the surrogate {capacity}' if capacity else 'ACI 318-19 equation 18.10.6.2b'}."
+        ),
     ]
     runs = tables["redesigns"].drop_duplicates(["archetype", "thickness"])
     attention = [
@@ -34,11 +43,13 @@ def wall_findings(
     ]
     if lost := int(runs["failed_runs"].sum() + runs["collapses"].sum()):
         attention.append(
-            f"Of {lost} runs without a drift, {runs['failed_runs'].sum()} did not converge and the rest collapsed. Each counts as a failure."
+            f"Of {lost} runs without a drift, {runs['failed_runs'].sum()} did not "
+            "converge and the rest collapsed. Each counts as a failure."
         )
     if short := required[required["status"] == "unreachable"]["archetype"].unique().tolist():
         attention.append(
-            f"No thickness tried was enough for archetypes {short}. Raise study.most_added, with study.records or study.regenerate=true."
+            f"No thickness tried was enough for archetypes {short}. Raise "
+            "study.most_added, with study.records or study.regenerate=true."
         )
     plot = Plot(
         "pf_by_cov",
