@@ -56,10 +56,8 @@ def test_known_pitfalls(method, name, device):
 @pytest.mark.parametrize("name", HARDER)
 def test_auto_where_design_points_say_little(name):
     problem, pf = HARDER[name]
-    result = rel.auto(problem, max_calls=3 * 10**6)
-    assert (
-        holds(result, pf) and result.cov < 0.03 and result.status[0] in ("ok", "budget_exhausted")
-    )
+    result = rel.auto(problem, target_cov=0.03)
+    assert holds(result, pf) and result.status == ("ok",)
 
 
 @pytest.mark.parametrize("method", METHODS)

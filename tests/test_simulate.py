@@ -83,7 +83,7 @@ def test_overrides_reach_a_users_file(simulate):
     ("arguments", "message"),
     [
         (["problem=earth_wnd"], "Did you mean 'earth_wind'"),
-        (["method=from"], "Did you mean 'form'"),
+        (["method=monte_karlo"], "Did you mean 'monte_carlo'"),
         (["sed=1"], "Did you mean 'seed'"),
         (["method=form", "method.samples=10"], "method=form takes no such option"),
         (["method=form", "+method.samples=10"], "would be ignored"),
@@ -134,13 +134,11 @@ def test_a_sweep_runs_every_job_and_keeps_the_worst_status(launcher, simulate):
         f"hydra/launcher={launcher}",
         FILE,
         "method=form",
-        "problem.constants.to_kn=0,0.001",
+        "problem.limit_state=sqrt(to_kn) * fy - dead",
+        "problem.constants.to_kn=-1,0.02",
     )
     assert ran.status == 1
-    assert [set(pd.read_csv(ran.folder / f"{i}/results.csv")["status"]) for i in (0, 1)] != [
-        {"ok"},
-        {"ok"},
-    ]
+    assert set(pd.read_csv(ran.folder / "0/results.csv")["status"]) == {"limit_state_nan"}
     assert set(pd.read_csv(ran.folder / "1/results.csv")["status"]) == {"ok"}
 
 

@@ -255,7 +255,7 @@ def test_a_table_model_with_its_error_enters_a_problem(train, tests, tmp_path):
     for method in (rel.form, rel.auto):
         assert method(using(tmp_path, 1.5)).beta.item() == pytest.approx(expected, abs=0.12)
     for method in (rel.form, rel.auto, rel.monte_carlo, rel.subset):
-        assert method(using(tmp_path, 1.03)).status == ("extrapolated",)
+        assert method(using(tmp_path, 0.9)).status == ("extrapolated",)
 
 
 def test_trees_can_be_sampled_but_not_differentiated(train, tests, tmp_path):

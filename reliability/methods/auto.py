@@ -12,6 +12,7 @@ from reliability.methods.mixture import Mixture
 from reliability.methods.result import Result
 from reliability.methods.subset import as_estimate, pool_runs
 from reliability.methods.weighting import Weighting
+from reliability.numerics.normal import cdf
 from reliability.problem.problem import Problem
 from reliability.runtime.session import Piece, sweep
 
@@ -20,6 +21,7 @@ _PLAIN, _IMPORTANCE, _SUBSET = range(3)
 _PLAIN_ENOUGH = 200_000  # samples: up to here, plain draws cost less than a search would
 _TRIAL = 16_384
 _LAST_RESORT = 1 << 20  # plain draws behind the bound of a design in which nothing failed
+_UNSEEN, _MOST_MISSED = 0.1, 0.03  # a weight as a share of all; a share of the failures
 _APART = 3.5  # standard errors
 
 
@@ -64,6 +66,7 @@ class _Block:
         self.stop = problem.on_nan == "stop"
         self.estimate = {key: value.clone() for key, value in campaign.rough.items()}
         self.check = tally.empty(batch.size, batch.dimensions, batch.device)
+        self.first_order = torch.zeros_like(campaign.calls)  # FORM's pf, over all design points
         self.route = torch.zeros(batch.size, dtype=torch.int64, device=batch.device)
 
     def solve(self) -> Piece:
@@ -98,6 +101,7 @@ class _Block:
     def _rare(self, rows: Tensor) -> None:
         campaign, batch = self.campaign, self.batch.select(rows)
         points = campaign.search(rows)
+        self.first_order[rows] = cdf(-points.distance).sum(-1)
         descent = descend(
             batch, self._level_size(0.2), 0.25 * campaign.left(rows), campaign.stream(3)
         )
@@ -113,8 +117,13 @@ class _Block:
         costs = torch.stack(
             [1 / mass, weighting.cov**2 * weighting.samples, 4 * descent.cov**2 * descent.calls]
         )
+        # Failures that the mixture hardly draws are missing from its estimate and from its error.
+        weights = 1 / weighting.mixture.ratios(descent.points.transpose(0, 1)).sum(1)
+        missed = (weights > _UNSEEN * (weighting.samples * mass)[:, None]).double().mean(-1)
+        blind = (descent.pf > 0) & (missed > _MOST_MISSED)
+        costs[_IMPORTANCE, blind] = torch.inf
         route = costs.nan_to_num(torch.inf, torch.inf).argmin(0)
-        route = route.masked_fill(weighting.cov <= self.target, _IMPORTANCE)
+        route = route.masked_fill((weighting.cov <= self.target) & ~blind, _IMPORTANCE)
         weighting.run(
             torch.where(route == _IMPORTANCE, left, weighting.samples), self.target, trace
         )
@@ -156,6 +165,7 @@ class _Block:
             backed = (tally.gap(self.estimate, campaign.rough).abs() < _APART) & (
                 campaign.rough["freedom"] > 3
             )
+            backed |= (self.estimate["mass"] / self.first_order).log().abs() < 1
             unseen = (self.estimate["mass"] == 0) & (self.check["mass"] > self.estimate["bound"])
             return (
                 (gap > _APART) | ((gap < -_APART) & ~backed & (self.route == _IMPORTANCE)) | unseen

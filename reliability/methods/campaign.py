@@ -104,7 +104,10 @@ class Campaign:
     def _challenge(self, piece: Piece, estimate: Piece) -> None:
         """Dispute a result that lies far below what the scouts alone found."""
         rough = self.rough
-        above = (tally.gap(estimate, rough) > _APART) & (rough["freedom"] > 3)
+        # The scouts rest on a few samples, so their excess is judged as a Poisson count's.
+        ratio = rough["mass"] / estimate["mass"]
+        deviance = 2 * rough["freedom"] * (ratio.log() - 1 + 1 / ratio)
+        above = (tally.gap(estimate, rough) > _APART) & (deviance > _APART**2)
         unseen = (estimate["mass"] == 0) & (rough["mass"] > estimate["bound"])
         tally.dispute(
             piece, above | unseen, torch.where(self.flipped, 1 - rough["mass"], rough["mass"])

@@ -19,6 +19,7 @@ from reliability.problem.batch import Batch
 log = logging.getLogger("betagrad")
 
 _BLOCK = {"cpu": 1 << 18, "cuda": 1 << 24}  # values of g at a time; on a CPU, what stays in cache
+_STRIP = 1024  # samples that the compiled kernel takes through all designs while they are in cache
 _SOLVER_BLOCK = 64
 _COLD_SECONDS, _CACHED_SECONDS, _SAVING = 30.0, 6.0, 0.6
 _OPTIONS: dict[str, Any] = {
@@ -37,7 +38,9 @@ def _survivors(batch: Batch, u: Tensor) -> tuple[Tensor, list[Tensor]]:
     """
     prepared = batch.prepare(u)
     g = batch.margin(batch.finish(prepared))
-    return g.expand(*g.shape[:-1], u.shape[-1]).clamp(0, 1).ceil().sum(-1), prepared
+    return g.expand(torch.broadcast_shapes(g.shape, u.shape[1:])).clamp(0, 1).ceil().sum(
+        -1
+    ), prepared
 
 
 class Counter:
@@ -52,11 +55,29 @@ class Counter:
 
     def __call__(self, u: Tensor) -> Tensor:
         """[4, designs] for draws [variables, samples]: FAILED, NAN, OUTSIDE and DRAWN."""
+        if self._compiled and (counts := self._fused(u)) is not None:
+            return counts
+        return self._unfused(u)
+
+    def _fused(self, u: Tensor) -> Tensor | None:
+        """By the kernel, which takes a whole chunk in strips. None if some g is NaN."""
+        assert self._compiled is not None
+        strips, rest = divmod(u.shape[-1], _STRIP)
+        whole = (
+            u
+            if u.shape[-1] == self._compiled_size
+            else torch.nn.functional.pad(u, (0, self._compiled_size - u.shape[-1]))
+        )
+        safe = self._compiled(
+            self.batch, whole.view(len(u), -1, *(1,) * len(self.designs), _STRIP)
+        )[0][:strips].sum(0)
+        if bool(safe.isnan().any()):
+            return None
+        counts = self._counts(strips * _STRIP - safe, safe, torch.zeros_like(safe), strips * _STRIP)
+        return counts + self._unfused(u[:, -rest:]) if rest else counts
+
+    def _unfused(self, u: Tensor) -> Tensor:
         u = u.view(len(u), *(1,) * len(self.designs), -1)
-        if self._compiled and u.shape[-1] == self._compiled_size:
-            safe, _ = self._compiled(self.batch, u)
-            if not bool(safe.isnan().any()):
-                return self._counts(u.shape[-1] - safe, safe, torch.zeros_like(safe), u.shape[-1])
         while True:
             try:
                 return self._eager(u)
@@ -130,7 +151,7 @@ class Counter:
     def _compile(self, u: Tensor) -> None:
         import torch._dynamo
 
-        self._compiled_size = u.shape[-1]
+        self._compiled_size = -(-u.shape[-1] // _STRIP) * _STRIP
         self._compiled = torch.compile(_survivors, fullgraph=True, dynamic=False, options=_OPTIONS)
         with torch._dynamo.config.patch(recompile_limit=256):  # one for each problem of a session
             self(u)

@@ -18,6 +18,7 @@ MOST_POINTS = 24
 _ROUNDS = 6
 _BISECTIONS = 9
 _RANDOM_PROBES = 24
+_FAR = 25.0
 
 
 class DesignPoints:
@@ -121,11 +122,17 @@ class DesignPoints:
             random, radii = random[:, : n if n > 1 else 0], radii[:, :1]
         directions = torch.cat([axes, -axes, random[:, : _RANDOM_PROBES if n > 1 else 0]], 1)
         self._probe((directions[:, None, None] * radii[..., None]).flatten(2))
+        if not self.surface.batch.external and not bool(self.found.all()):  # a wide plateau
+            self._probe(_FAR * directions[:, None].expand(-1, len(self.rows), -1), ~self.found)
         return self
 
-    def _probe(self, probes: Tensor, margin: float = 0.9) -> None:
+    def _probe(self, probes: Tensor, among: Tensor | None = None, margin: float = 0.9) -> None:
         """Follow up the probes [n, designs, count] that fail short of every known tangent plane."""
-        open_ = ~(self.surface.values(self.rows, probes) > 0)
+        open_, some = (
+            torch.zeros_like(probes[0], dtype=torch.bool),
+            slice(None) if among is None else among,
+        )
+        open_[some] = ~(self.surface.values(self.rows[some], probes[:, some]) > 0)
         radius, picks = length(probes), 3
         for _ in range(_ROUNDS):
             if not len(rows := open_.any(-1).nonzero().flatten()):

@@ -6,8 +6,10 @@ from reliability.errors import whole
 from reliability.methods import common
 from reliability.methods.campaign import Campaign, check_budget, gradient_if_any
 from reliability.methods.common import Device
+from reliability.methods.design_points import MOST_POINTS
 from reliability.methods.mixture import SLOTS
 from reliability.methods.result import Result
+from reliability.methods.status import Status
 from reliability.methods.weighting import Weighting
 from reliability.problem.problem import Problem
 from reliability.runtime.session import Piece, sweep
@@ -45,7 +47,10 @@ def importance(
             weighting = Weighting(campaign.batch, mixture, campaign.stream(2), stop)
             weighting.run(campaign.left(every).clamp(max=most or budget), target_cov, trace)
             campaign.note(every, trace, weighting.samples)
-            return campaign.conclude(problem, weighting.estimate(), target_cov)
+            piece = campaign.conclude(problem, weighting.estimate(), target_cov)
+            # With every mode in use, there may be more regions than the mixture can hold.
+            full = ((mixture.share > 1e-3).sum(-1) == MOST_POINTS) & (piece["status"] == Status.ok)
+            return piece | {"status": common.mark(piece["status"], full, Status.uneven_weights)}
 
         spans = common.design_blocks(problem, run, 4096 * len(problem._random), 32)
         piece = sweep(block, spans, run.device, run.threads, "Importance sampling")

@@ -83,7 +83,7 @@ def _curves(layout: Layout, slices: list[tuple[str, np.ndarray]]) -> "Figure":
         if layout.target is not None:
             ax.axhline(layout.target, color=RED, ls="--", lw=1, label=f"target {layout.target:.3g}")
         ax.grid(alpha=0.25)
-        _title(ax, label, 36)
+        _title(ax, label, 24)
     figure.supxlabel(name, fontsize=9)
     figure.supylabel("β", fontsize=9)
     figure.legend(
@@ -146,7 +146,7 @@ def _maps(layout: Layout, slices: list[tuple[str, np.ndarray]]) -> "Figure":
                     fontsize=8,
                     color="white" if dark else "black",
                 )
-        _title(ax, label, 36 if columns == 3 else 14)
+        _title(ax, label, 26 if columns == 3 else 14)
     most, size = (12, 9) if len(slices) == 1 else (6, 7)
     for setter, values, order in ((axes[0].set_xticks, x, across), (axes[0].set_yticks, y, up)):
         ticks = thinned(list(range(len(order))), most)
@@ -180,7 +180,9 @@ def _dots(layout: Layout) -> "Figure":
     if layout.target is not None:
         ax.axvline(layout.target, color=RED, ls="--", lw=1, label=f"target {layout.target:.3g}")
         figure.legend(loc="outside right upper")
-    ax.set_yticks(y, [layout.name_of(row)[:50] for row in rows.tolist()], fontsize=8)
+    ax.set_yticks(
+        y, [textwrap.shorten(layout.name_of(row), 70) for row in rows.tolist()], fontsize=8
+    )
     ax.set(xlabel="β", ylim=(len(rows) - 0.5, -0.5))
     ax.grid(alpha=0.25)
     return figure

@@ -72,6 +72,11 @@ class Layout:
         verdict = "" if self.target is None else " " + (UNSURE, MEETS, FAILS)[self.meets[row]]
         return flag + self.number(row) + verdict
 
+    def extreme(self, rows: np.ndarray, sign: int) -> int:
+        """Of `rows`, that with the greatest β (sign 1) or the least (-1). A bound outranks."""
+        score = sign * self.shown[rows] + 100 * (self.bound[rows] == sign)
+        return int(rows[np.nan_to_num(score, nan=-np.inf).argmax()])
+
     def critical(self) -> int:
         """The design that just meets the target, or else the one with the least β."""
         score = np.where(np.isnan(self.beta), np.inf, self.beta + 1e3 * (self.meets < 1))

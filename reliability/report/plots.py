@@ -7,7 +7,7 @@ import numpy as np
 from reliability.design.fitting import VariableFit
 from reliability.design.sizing import Sizing
 from reliability.methods.result import Result
-from reliability.report.canvas import BLUE, GREY, RED, log_axis, panels, shades, thinned
+from reliability.report.canvas import BLUE, GREY, RED, panels, shades, thinned
 from reliability.report.grid import Layout
 
 if TYPE_CHECKING:
@@ -41,19 +41,14 @@ def convergence(result: Result, layout: Layout) -> "Figure":
     figure, (ax,) = panels()
     for row, colour in zip(rows, shades(len(rows)), strict=True):
         calls, pf = result._history[row].cpu().numpy().T
-        ax.plot(
-            calls, np.where(pf > 0, pf, np.nan), ".-", color=colour, label=layout.name_of(row)[:70]
-        )
+        final, low, high = (float(p[row]) for p in (result.pf, result.pf_low, result.pf_high))
+        ax.plot(calls, pf / final, ".-", color=colour, label=f"{layout.name_of(row)}: {final:.3g}")
         ax.vlines(
-            float(result.calls[row]),
-            float(result.pf_low[row]),
-            float(result.pf_high[row]),
-            color=colour,
-            lw=3,
+            float(result.calls[row]), low / final, high / final, color=colour, lw=3, alpha=0.6
         )
-    ax.set(xscale="log", yscale="log", xlabel="calls", ylabel="pf")
-    log_axis(ax.xaxis)
-    log_axis(ax.yaxis)
+    ax.axhline(1, color=GREY, lw=0.8)
+    ax.set(xlabel="calls", ylabel="pf over its final value")
+    ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.grid(alpha=0.25)
     figure.legend(loc="outside lower center", ncols=2 if len(layout.axes) < 4 else 1, fontsize=7.5)
     return figure

@@ -84,7 +84,7 @@ def _verdict(result: Result, layout: Layout) -> list[str]:
     if count == 1 and len(known):
         lines.append(f"β is {layout.number(0, 3)}, and pf is {float(result.pf[0]):.4g}.")
     elif len(known):
-        least, most = (int(known[pick(layout.shown[known])]) for pick in (np.argmin, np.argmax))
+        least, most = layout.extreme(known, -1), layout.extreme(known, 1)
         lines.append(
             f"β runs from {layout.number(least)} ({layout.name_of(least)}) to "
             f"{layout.number(most)} ({layout.name_of(most)})."
@@ -128,7 +128,6 @@ def _overview(layout: Layout, results: "DataFrame") -> Section:
             else []
         ):
             rows = np.flatnonzero((values >= part[0]) & (values <= part[-1]))
-            shown = layout.shown[rows]
             line = {
                 "parameter": name,
                 "value": f"{part[0]:.4g}" + f" to {part[-1]:.4g}" * (len(part) > 1),
@@ -136,10 +135,8 @@ def _overview(layout: Layout, results: "DataFrame") -> Section:
             }
             if layout.target is not None:
                 line["meet the target"] = int((layout.meets[rows] > 0).sum())
-            for label, sign in (("least β", 1), ("greatest β", -1)):
-                line[label] = layout.number(
-                    int(rows[np.nan_to_num(sign * shown, nan=np.inf).argmin()])
-                )
+            for label, sign in (("least β", -1), ("greatest β", 1)):
+                line[label] = layout.number(layout.extreme(rows, sign))
             summary.append(line)
     return Section("Summary by design parameter", table=pd.DataFrame(summary), terminal=True)
 
