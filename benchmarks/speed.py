@@ -87,15 +87,14 @@ def sampling():
     with tempfile.TemporaryDirectory() as folder:
         table(
             "Monte Carlo, 56 designs × 500,000",
-            race(3, ours, theirs | fused_loop(folder)),
+            race(2, ours, theirs | fused_loop(folder)),
             "OpenTURNS",
         )
     one = WIND.replace(design={"thickness": 0.2, "fc_mean": 0.4})
     ours = {
-        f"betagrad on {d}, eager": partial(
-            rel.monte_carlo, one, samples=SAMPLES, device=d, compile=False
-        )
+        f"betagrad on {d}, {name}": partial(rel.monte_carlo, one, samples=SAMPLES, device=d, compile=compiled)
         for d in DEVICES
+        for name, compiled in (("eager", False), ("compiled and warm", True))
     }
     table(
         "Monte Carlo, one design × 500,000",
@@ -145,38 +144,34 @@ def training():
     data = from_designs(WIND, rel.form, 1024, False, 0)
     folds, best, r2 = folds_of(data, 10, 0), {}, {}
 
-    def ours(name, device):
-        validation = cross_validate(
-            mlp(architectures=widths), data, folds, Training(**COMPARISON, device=device)
-        )
+    def ours(name, device, epochs):
+        options = Training(epochs=epochs, patience=6, device=device)
+        validation = cross_validate(mlp(architectures=widths), data, folds, options)
         r2[name] = validation.leaderboard()["r2_mean"].max()
 
-    def score(hidden, train, test):
+    def score(hidden, train, test, tol):
         scaler = Scaler(data.x[train], data.y[train], "minmax", False)
         model = MLPRegressor(
-            hidden_layer_sizes=hidden,
-            solver="lbfgs",
-            max_iter=20 * COMPARISON["epochs"],
-            random_state=0,
+            hidden_layer_sizes=hidden, solver="lbfgs", max_iter=500, tol=tol, random_state=0
         )
         model.fit(scaler.inputs(data.x[train]), scaler.target(data.y[train]))
         return model.score(scaler.inputs(data.x[test]), scaler.target(data.y[test]))
 
-    def theirs():
+    def theirs(name, tol):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            r2["scikit-learn"] = max(np.mean([score(h, *fold) for fold in folds]) for h in widths)
+            r2[name] = max(np.mean([score(h, *fold, tol) for fold in folds]) for h in widths)
 
-    best["scikit-learn"] = timed(theirs)
+    peer = "scikit-learn, to 500 iterations"
+    for name, tol in ((peer, 0.0), ("scikit-learn, stopping at its default tolerance", 1e-4)):
+        best[name] = timed(partial(theirs, name, tol))
     for device in DEVICES:
-        best[name] = min(
-            timed(partial(ours, name := f"betagrad on {device}", device)) for _ in range(2)
-        )
-    table("24 architectures × 10 folds", best, "scikit-learn")
+        for epochs in (25, 3):  # of 20 iterations; experiment=compare_architectures has 25
+            name = f"betagrad on {device}, to {20 * epochs} iterations"
+            best[name] = timed(partial(ours, name, device, epochs))
+    table("24 architectures × 10 folds", best, peer)
     print("\nBest R²: " + "; ".join(f"{name} {value:.5f}" for name, value in r2.items()))
 
-
-COMPARISON = {"epochs": 25, "patience": 6}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or ["sampling", "form", "rare", "training"]:

@@ -1,5 +1,6 @@
 """Monte Carlo's inner loop: how many of one chunk of draws fail in each design."""
 
+import contextlib
 import hashlib
 import logging
 import math
@@ -130,23 +131,24 @@ class Counter:
             if always:
                 log.warning("Running eagerly: a limit state with models is not compiled.")
             return
-        started = time.perf_counter()
-        expected = self(u).cpu()
-        saving = _SAVING * (time.perf_counter() - started) * chunks
-        if not always and (saving < _CACHED_SECONDS or saving < self._compile_seconds()):
-            return
+        if not always:
+            started = time.perf_counter()
+            self(u).cpu()
+            saving = _SAVING * (time.perf_counter() - started) * chunks
+            if saving < (_CACHED_SECONDS if self._marker().exists() else _COLD_SECONDS):
+                return
         try:
             if u.device.type == "cpu" and not shutil.which(os.environ.get("CXX", "g++")):
                 raise RuntimeError("no C++ compiler was found")
             self._compile(u)
-            if not torch.equal(self(u).cpu(), expected):
-                raise RuntimeError("the compiled counts differ")
-            self._marker().parent.mkdir(parents=True, exist_ok=True)
-            self._marker().touch()
         except Exception as error:  # the compiler's errors have no common class
             self._compiled = None
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
             log.warning("Running eagerly, with the same answers: torch.compile failed (%s).", cause)
+            return
+        with contextlib.suppress(OSError):
+            self._marker().parent.mkdir(parents=True, exist_ok=True)
+            self._marker().touch()
 
     def _compile(self, u: Tensor) -> None:
         import torch._dynamo
@@ -154,7 +156,9 @@ class Counter:
         self._compiled_size = -(-u.shape[-1] // _STRIP) * _STRIP
         self._compiled = torch.compile(_survivors, fullgraph=True, dynamic=False, options=_OPTIONS)
         with torch._dynamo.config.patch(recompile_limit=256):  # one for each problem of a session
-            self(u)
+            counts = self(u[:, :_STRIP])
+        if not torch.equal(counts, self._unfused(u[:, :_STRIP])):
+            raise RuntimeError("the compiled counts differ")
 
     def _marker(self) -> Path:
         """A file beside torch's compile cache which says that this kernel is in it."""
@@ -166,6 +170,3 @@ class Counter:
         default = Path(tempfile.gettempdir()) / f"torchinductor_{user}"
         cache = Path(os.environ.get("TORCHINDUCTOR_CACHE_DIR", default))
         return cache / "betagrad" / hashlib.sha256((torch.__version__ + text).encode()).hexdigest()
-
-    def _compile_seconds(self) -> float:
-        return _CACHED_SECONDS if self._marker().exists() else _COLD_SECONDS

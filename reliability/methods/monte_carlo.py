@@ -21,7 +21,7 @@ from reliability.runtime.devices import thread_map
 from reliability.runtime.progress import progress
 from reliability.runtime.session import Piece, blocks, current
 
-CHUNK = 1 << 15  # part of what a seed means: changing it changes every count
+CHUNK = 1 << 16  # part of what a seed means: changing it changes every count
 _SOLVER_CHUNK = 1 << 8
 _REPLICATES = 16
 _MOST_DESIGNS = 4096
@@ -83,7 +83,7 @@ def monte_carlo(
     draws = choice("draws", draws, ("random", "sobol", "lhs"))
     mode = choice("compile", compile, ("auto", "true", "false"))
     with common.running(problem, device) as run:
-        halvings = (len(problem._random) // 64).bit_length()  # many variables take smaller chunks
+        halvings = (len(problem._random) // 32).bit_length()  # many variables take smaller chunks
         chunk = _SOLVER_CHUNK if problem._external else CHUNK >> halvings
         if draws != "random":
             if total < 2 * _REPLICATES:

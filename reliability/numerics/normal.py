@@ -28,12 +28,13 @@ def log_cdf(u: Tensor) -> Tensor:
     """log Φ(u), to full relative accuracy in both tails."""
     if u.requires_grad:
         return torch.special.log_ndtr(u)  # stable derivatives, but not vectorised
-    tail = 0.5 * torch.erfc(u.abs() * _SQRT_HALF)
-    # log(1 - tail) above zero and log(tail) below, by one log and its rounding correction.
-    above = (u.sign() + 1).clamp(max=1)
-    signed = tail - 2 * above * tail
-    value = above + signed
-    return torch.log(value) + (signed - (value - above)) / value.clamp(min=0.25)
+    # With p = Φ(u) rounded, log p + (Φ(u) - p) / p: one log serves both tails.
+    side = torch.ones((), dtype=u.dtype, device=u.device).copysign(u)
+    tail = torch.erfc(u.abs().mul_(_SQRT_HALF)).mul_(side)  # -2 (Φ(u) - whole)
+    whole = side.clamp_(min=0)
+    p = torch.add(whole, tail, alpha=-0.5)
+    lost = whole.sub_(p).add_(tail, alpha=-0.5)  # zero below the median, and p is 1/2 or more above
+    return torch.log(p).addcdiv_(lost, p.clamp_(min=0.25))
 
 
 def from_log_cdf(log_p: Tensor) -> Tensor:

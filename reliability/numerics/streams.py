@@ -9,7 +9,7 @@ from torch import Tensor
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 
-_PIECE = 1 << 16  # normals made at a time, so that they stay in cache
+_PIECE = 1 << 17  # normals made at a time: in cache, yet enough to leave the interpreter free
 
 
 class Stream:
