@@ -92,7 +92,9 @@ def sampling():
         )
     one = WIND.replace(design={"thickness": 0.2, "fc_mean": 0.4})
     ours = {
-        f"betagrad on {d}, {name}": partial(rel.monte_carlo, one, samples=SAMPLES, device=d, compile=compiled)
+        f"betagrad on {d}, {name}": partial(
+            rel.monte_carlo, one, samples=SAMPLES, device=d, compile=compiled
+        )
         for d in DEVICES
         for name, compiled in (("eager", False), ("compiled and warm", True))
     }

@@ -76,7 +76,7 @@ def flag(name: str, value: object) -> bool:
 def number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """`value` as a finite float strictly between two bounds."""
     try:
-        result = math.nan if isinstance(value, bool | str) else float(value)
+        result = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not above < result < below:
@@ -89,6 +89,8 @@ def number(name: str, value: Any, above: float = -math.inf, below: float = math.
 
 def whole(name: str, value: Any, least: int = 1, most: int = 10**15) -> int:
     """`value` as an int within inclusive bounds; 1e6 counts as whole."""
+    if isinstance(value, str) and value.isascii() and value.isdigit() and len(value) < 19:
+        value = int(value)
     integral = hasattr(value, "__index__") or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not integral or not least <= value <= most:
         raise InputError(

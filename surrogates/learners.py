@@ -77,15 +77,22 @@ class Surface:
         return ("linear", "quadratic")[self.degree - 1]
 
     def fit(self, x: Array, y: Array, seed: int) -> nn.Module:
-        """Fit to scaled rows. Terms that the rows cannot tell apart share their weight."""
+        """Fit to scaled rows. A quadratic has so many terms that it takes a ridge penalty.
+
+        Leave-one-out error on these rows sets it, so it vanishes where the rows suffice.
+        """
+        from sklearn.linear_model import LinearRegression, RidgeCV
+
         n = x.shape[1]
         i, j = np.triu_indices(n if self.degree == 2 else 0)
         if len(i) > MAX_TERMS:
             raise InputError(
                 f"a quadratic in {n} columns has too many terms. Leave it out of rivals."
             )
-        terms = np.column_stack([np.ones(len(x)), x, x[:, i] * x[:, j]])
-        weights, quadratic = np.linalg.lstsq(terms, y, rcond=1e-8)[0], np.zeros((n, n))
+        terms, quadratic = np.column_stack([x, x[:, i] * x[:, j]]), np.zeros((n, n))
+        regression = RidgeCV(np.geomspace(1e-8, 100, 21)) if len(i) else LinearRegression()
+        fit = regression.fit(terms, y)
+        weights = np.concatenate([[fit.intercept_], fit.coef_])
         quadratic[i, j] = weights[1 + n :]
         return Polynomial(
             *(torch.from_numpy(np.array(a)) for a in (weights[0], weights[1 : 1 + n], quadratic))

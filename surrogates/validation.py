@@ -87,7 +87,9 @@ class Validation:
                 "r2_std": np.nanstd(r2, ddof=1),
                 "ratio_mean": ratio.mean(),
                 "ratio_cov": ratio.std(ddof=1) / abs(ratio.mean()),
-                "shapiro_p": stats.shapiro(ratio[:: -(-len(ratio) // _MOST_SHAPIRO)]).pvalue,
+                "shapiro_p": stats.shapiro(ratio[:: -(-len(ratio) // _MOST_SHAPIRO)]).pvalue
+                if np.isfinite(ratio.std())
+                else math.nan,
                 "r2_pooled": _r2(self.y, predicted),
                 "largest_error": np.abs(self.y - predicted).max(),
             }

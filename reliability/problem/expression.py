@@ -124,7 +124,7 @@ class Expression:
     def __init__(self, text: str, known: Collection[str]) -> None:
         if len(text) > MAX_LENGTH:
             raise InputError(f"the expression is over the limit of {MAX_LENGTH:,} characters.")
-        self.text = " ".join(text.split())
+        self.text = " ".join(text.replace("–", "-").split())  # a word processor's minus
         self._known = {unicodedata.normalize("NFKC", name): name for name in known}
         self._seen: list[str] = []
         source = self.text

@@ -40,7 +40,7 @@ def show(value: object, column: str = "") -> str:
     if not isinstance(value, numbers.Real):
         return plain(value)
     value = float(value)
-    if column in _FIXED:
+    if column in _FIXED and abs(value) < 1e4:
         return f"{round(float(value), _FIXED[column]) + 0.0:.{_FIXED[column]}f}"
     if column.startswith("pf") and value:
         return f"{value:.2e}" if value < 0.01 else f"{value:.4f}"

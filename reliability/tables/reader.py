@@ -181,7 +181,7 @@ def _body(header: list[Cell], rows: list[Row]) -> list[Row]:
         return not any(figures) and not all(map(is_missing, cells[1:] or cells))
 
     start, end = 0, len(rows)
-    while start < min(end, 3) and (wordy(rows[start][1]) or set(rows[start][1]) == {"-"}):
+    while start < min(end, 3) and (wordy(rows[start][1]) or set(rows[start][1]) <= {"-", ""}):
         start += 1
     while end > start:
         cells = rows[end - 1][1]

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from reliability.errors import InputError
@@ -15,7 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gbk", "cp949"]
+_LATIN_PAGES = ["cp1252", "cp1250"]
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1256", "cp932", "gbk", "cp949"]
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,15 +35,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     """The text of a file, with plain newlines and plain spaces."""
     raw = read_bytes(path, limit)
-    encoding = encoding or _encoding(raw, path)
+    errors, encoding = "strict" if encoding else "replace", encoding or _encoding(raw, path)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, errors)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"cannot be read as {encoding} ({error}). Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError("this is not a text file. Save it as UTF-8 text.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     plain = {0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2212: "-"}
+    plain |= {0xFF10 + digit: str(digit) for digit in range(10)} | {0xFF0E: "."}  # full width
     return text.translate(plain).rstrip("\x1a")
 
 
@@ -52,15 +55,31 @@ def _encoding(raw: bytes, path: Path) -> str:
     head = raw[:4096]
     if head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+    text = raw.decode("utf-8", "replace")
+    broken = text.count("\ufffd") - raw.count("\ufffd".encode())
+    if not broken:
+        return "utf-8"
+    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+    page = "utf-8" if sound > 2 * broken else _code_page(raw)
+    log.warning(
+        "%s is not all UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, page
+    )
+    return page
 
-        fits = (page for page in _CODE_PAGES if from_bytes(raw, cp_isolation=[page]).best())
-        page = next(fits, "cp1252")
-        log.warning(
-            "%s is not UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, page
-        )
-        return page
-    return "utf-8"
+
+def _code_page(raw: bytes) -> str:
+    """Latin text has its accents one at a time; other scripts come in runs of high bytes."""
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", raw[: 1 << 20]))
+    runs = len(re.findall(rb"[\x80-\xff]{3}", words))
+    pages = (
+        _OTHER_PAGES
+        if runs and 10 * runs > len(re.findall(rb"[\x80-\xff]", words))
+        else _LATIN_PAGES
+    )
+    fits = from_bytes((words + b" ") * (1 + 256 // len(words)), cp_isolation=pages, threshold=1.0)
+    if pages is _LATIN_PAGES and any("cp1252" in fit.could_be_from_charset for fit in fits):
+        return "cp1252"
+    best = fits.best()
+    return best.encoding if best else "cp1252"
