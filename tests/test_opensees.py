@@ -74,7 +74,7 @@ def test_the_shipped_runs_can_be_recomputed(state):
 
 @pytest.mark.parametrize("element", ELEMENTS)
 def test_a_wall_that_stays_elastic_agrees_with_modal_analysis(element):
-    building = Building(4, 2.5, 0.5, 0.2)
+    building = Building(4, 2.5, 0.5, 0.2, cracked_stiffness=1.0)
     wall, record = design_wall(building), synthetic_records(1, 0)[0].trimmed()
     weight, motion = building.floor_loads(wall.thickness)[0], 0.02 * record.acceleration
     # Uncracked, with a few percent for the bars; the fibre model is within 5% of a beam.

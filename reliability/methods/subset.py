@@ -17,6 +17,7 @@ from reliability.problem.batch import Batch
 from reliability.problem.problem import Problem
 from reliability.runtime.session import Piece, sweep
 
+_ROUGH = 0.2  # past this COV the estimate is skewed, and so is the estimate of its error
 MAX_NUMBERS = 10**8  # samples of a level times variables: all are held at once
 
 
@@ -56,7 +57,9 @@ def subset(
             campaign.note(every, trace, pooled["calls"])
             piece = campaign.conclude(problem, pooled, target_cov)
             short = pooled["exhausted"] & (piece["status"] == Status.ok)
-            return piece | {"status": mark(piece["status"], short, Status.budget_exhausted)}
+            status = mark(piece["status"], short, Status.budget_exhausted)
+            rough = (pooled["cov"] > _ROUGH) & (status == Status.ok)
+            return piece | {"status": mark(status, rough, Status.uneven_weights)}
 
         spans = common.design_blocks(problem, run, 2 * count * n, 32)
         piece = sweep(block, spans, run.device, run.threads, "Subset simulation")

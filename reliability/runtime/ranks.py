@@ -11,6 +11,8 @@ from typing import Any
 import torch
 import torch.distributed as dist
 
+_PATIENCE = timedelta(minutes=30)
+
 
 class LostRank(RuntimeError):
     """Another process of the run has gone."""
@@ -40,6 +42,15 @@ def launched_rank() -> int:
     return int(os.environ.get("RANK", 0)) if int(os.environ.get("WORLD_SIZE", 1)) > 1 else 0
 
 
+def _loopback_store(rank: int, size: int) -> dist.Store | None:
+    """Where the ranks meet, unless torchrun hosts that. Torch's own would listen everywhere."""
+    if os.environ.get("TORCHELASTIC_USE_AGENT_STORE") == "True":
+        return None
+    address = ("127.0.0.1", int(os.environ["MASTER_PORT"]))
+    listener = None if rank else socket.create_server(address).detach()
+    return dist.TCPStore(*address, size, not rank, _PATIENCE, master_listen_fd=listener)
+
+
 @contextmanager
 def join_ranks(device: torch.device) -> Iterator[Ranks]:
     """Join the other ranks, if there are any: by NCCL on GPUs and by Gloo on CPUs."""
@@ -55,9 +66,9 @@ def join_ranks(device: torch.device) -> Iterator[Ranks]:
     if device.type == "cuda":
         torch.cuda.set_device(device)
     # A dead rank closes its sockets, which ends the wait at once; the limit is for a silent one.
-    dist.init_process_group(
-        "nccl" if device.type == "cuda" else "gloo", timeout=timedelta(minutes=30)
-    )
+    rank, backend = int(os.environ["RANK"]), "nccl" if device.type == "cuda" else "gloo"
+    store = _loopback_store(rank, size) if local else None
+    dist.init_process_group(backend, timeout=_PATIENCE, world_size=size, rank=rank, store=store)
     try:
         yield Ranks(dist.get_rank(), size)
     finally:
