@@ -68,7 +68,6 @@ class Output:
                 f"cannot write to {self.folder}: {error.strerror}. "
                 f"{_rescue(findings, folders, run)}"
             ) from None
-        print_findings(findings)
         for name in earlier - set(files):  # nothing of an earlier run here may pass for this one's
             (self.folder / name).unlink(missing_ok=True)
         for name in ("results.xlsx", "report.html") if self._report else ():
@@ -81,6 +80,7 @@ class Output:
                 _write_record(run, files, self.folder)
             except Exception as error:
                 log.warning("%s could not be written (%s). The CSV files are whole.", name, error)
+        print_findings(findings)  # last, so that a closed pipe costs no file
         names = [*(f"{name}/" for name in folders), *(name for name in files if "/" not in name)]
         print(f"Wrote {', '.join(names)} and run.json in {self.folder}")
         return 0 if findings.answered else 1

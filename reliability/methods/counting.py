@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor
@@ -30,6 +31,9 @@ _OPTIONS: dict[str, Any] = {
 }
 
 FAILED, NAN, OUTSIDE, DRAWN = range(4)
+
+# Kernels that have passed their check, for as long as their problem lives.
+_kernels: WeakKeyDictionary[Any, dict[Any, Any]] = WeakKeyDictionary()
 
 
 def _survivors(batch: Batch, u: Tensor) -> tuple[Tensor, list[Tensor]]:
@@ -56,7 +60,8 @@ class Counter:
 
     def __call__(self, u: Tensor) -> Tensor:
         """[4, designs] for draws [variables, samples]: FAILED, NAN, OUTSIDE and DRAWN."""
-        if self._compiled and (counts := self._fused(u)) is not None:
+        fits = u.shape[-1] <= self._compiled_size
+        if self._compiled and fits and (counts := self._fused(u)) is not None:
             return counts
         return self._unfused(u)
 
@@ -125,12 +130,16 @@ class Counter:
                 return part[:, bad][:, 0]
         return u[:, 0] * math.nan
 
-    def consider_compiling(self, u: Tensor, chunks: float, always: bool) -> None:
-        """Compile if asked to, or if `chunks` more like `u` would repay it."""
+    def consider_compiling(self, draw: Callable[[], Tensor], chunks: float, always: bool) -> None:
+        """Compile if asked to, or if `chunks` more like `draw()` would repay it."""
         if self.batch.external or self.batch.ranged:
             if always:
                 log.warning("Running eagerly: a limit state with models is not compiled.")
             return
+        if kept := _kernels.get(self.batch.limit_state, {}).get((self.designs, self.batch.device)):
+            self._compiled, self._compiled_size = kept
+            return
+        u = draw()
         if not always:
             started = time.perf_counter()
             self(u).cpu()
@@ -146,6 +155,8 @@ class Counter:
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:160]
             log.warning("Running eagerly, with the same answers: torch.compile failed (%s).", cause)
             return
+        kernels = _kernels.setdefault(self.batch.limit_state, {})
+        kernels[self.designs, self.batch.device] = (self._compiled, self._compiled_size)
         with contextlib.suppress(OSError):
             self._marker().parent.mkdir(parents=True, exist_ok=True)
             self._marker().touch()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -131,8 +132,10 @@ def _sample(
         # Under a target COV nobody knows what is left; as much again as so far is the fair guess.
         ahead = min(plan.chunks - done, done) if plan.target_cov else plan.chunks - done
         if not considered and (plan.compile == "true" or ahead * plan.chunk * len(counted) > 5e7):
-            u = plan.draw(0, flat.dimensions, device)
-            counter.consider_compiling(u, ahead / run.threads / ranks.size, plan.compile == "true")
+            first = partial(plan.draw, 0, flat.dimensions, device)
+            counter.consider_compiling(
+                first, ahead / run.threads / ranks.size, plan.compile == "true"
+            )
             considered = counter.compiled or plan.compile == "true" or not plan.target_cov
         check = plan.next_check(done) if plan.target_cov or flat.external else plan.chunks
         room = max(
