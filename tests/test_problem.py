@@ -164,6 +164,11 @@ def test_grids_and_tables_agree():
     )
 
 
+def test_a_tensor_of_parameters_is_a_batch_of_designs():
+    problem = rel.Problem({"r": rel.Normal(mean=torch.tensor([2.0, 3.0]), std=1)}, "r")
+    assert rel.form(problem).to_frame()["beta"].tolist() == pytest.approx([2, 3])
+
+
 def test_a_design_parameter_may_share_a_name_with_a_column():
     table = rel.form(standard("beta - u", design={"beta": [1.5]})).to_frame()
     assert table.columns[:4].tolist() == ["design.beta", "method", "pf", "beta"]

@@ -138,6 +138,13 @@ class Problem:
     def _parse_designs(
         self, grid: Any, table: Any, base: Path, models: Mapping[str, Model]
     ) -> Designs:
+        stated = [
+            *self.constants.values(),
+            *(p for v in self.variables.values() for p in v.parameters.values()),
+        ]
+        batched = max((value.numel() for value in stated if isinstance(value, Tensor)), default=1)
+        if table is None and not grid and batched > 1:  # tensors of parameters are the designs
+            return Designs({}, is_grid=False, labels={"design": list(range(batched))})
         if table is None:
             with located("design"):
                 return parse_grid({} if grid is None else grid)

@@ -109,7 +109,9 @@ def landslide(
         ),
         "robustness": pd.concat(
             [
-                _labelled(robustness(r, results["intact", c, a]).to_frame(), state=s, approach=a)
+                _labelled(
+                    robustness(r, results["intact", c, a]).to_frame(), state=s, case=c, approach=a
+                )
                 for (s, c, a), r in results.items()
                 if s != "intact" and c == ANNUAL
             ],

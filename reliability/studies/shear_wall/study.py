@@ -174,7 +174,7 @@ def _summary(archetype: Archetype, wall: Wall) -> dict[str, Any]:
         "storeys": building.storeys,
         "length": building.length,
         "thickness": wall.thickness,
-        "end_bars": f"{base.boundary.layers}×{base.boundary.bars} No. {base.boundary.size}",
+        "end_bars": f"{base.boundary.layers}×{base.boundary.bars}#{base.boundary.size}",
         "horizontal_ratio": base.horizontal_ratio,
         "neutral_axis": wall.neutral_axis,
         "special_boundary": "yes" if wall.special_boundary else "no",
