@@ -34,7 +34,8 @@ class Designs:
         """The length of each axis of a grid; of a table, its number of rows."""
         if self.is_grid:
             return tuple(len(axis) for axis in self.values.values()) or (1,)
-        return (len(next(iter((self.values or self.labels).values()))),)
+        columns = [*map(len, self.values.values()), *map(len, self.labels.values())]
+        return (columns[0],)
 
     def __len__(self) -> int:
         return math.prod(self.shape)

@@ -11,6 +11,7 @@ from reliability.structures.shear_wall.section import STEEL_MODULUS
 ELEMENTS = ("MVLEM", "SFI_MVLEM")
 LIVE_SHARE = 0.25  # of the live load that is present in an earthquake
 _CONFINEMENT_GAIN = 4.1 * 0.6  # f'cc - f'c over the lateral pressure, for hoops 60% effective
+_KRYLOV = ["KrylovNewton", "-iterate", "initial", "-increment", "initial"]
 
 # Ways to take a step, tried in order: algorithm, parts of the step, tolerance (in.), iterations.
 _ATTEMPTS = {
@@ -21,12 +22,11 @@ _ATTEMPTS = {
         [["KrylovNewton"], 16, 1e-4, 50],
         [["ModifiedNewton", "-initial"], 32, 1e-4, 500],
     ],
+    # When FSAM cracks its tangent sends Newton astray for good, so these use the initial one.
     "SFI_MVLEM": [
-        [["Newton"], 1, 1e-4, 12],
-        [["Newton"], 4, 1e-4, 50],
-        [["KrylovNewton"], 4, 1e-4, 50],
-        [["KrylovNewton"], 16, 1e-4, 50],
-        [["ModifiedNewton", "-initial"], 32, 1e-3, 500],
+        [_KRYLOV, 1, 1e-3, 100],
+        [_KRYLOV, 4, 1e-3, 300],
+        [["ModifiedNewton", "-initial"], 8, 1e-3, 1000],
     ],
 }
 

@@ -49,7 +49,9 @@ def parse_archetypes(
                     whole("storeys", group.get("storeys"), 2, 40),
                     number("an aspect ratio", ratio, 1.999, 12),
                 )
-                fields_of = common | site | {"storeys": shape[0], "aspect_ratio": shape[1]}
+                fields_of: dict[str, Any] = (
+                    common | site | {"storeys": shape[0], "aspect_ratio": shape[1]}
+                )
                 found.append(Archetype(len(found) + 1, category, Building(**fields_of)))
         if not found:
             raise InputError("there are none.")
