@@ -62,7 +62,7 @@ def wait_for_checkpoint(folder, process):
 
 def results(folder):
     (path,) = folder.glob("outputs/**/results.csv")
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path, converters={"pf": float})
 
 
 def free_port():

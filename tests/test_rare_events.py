@@ -102,7 +102,7 @@ def test_the_budget_is_kept_and_counted(method, budget):
     )
 
 
-def test_auto_reports_a_route_that_missed_a_region(monkeypatch):
+def test_auto_replaces_or_reports_a_route_that_missed_a_region(monkeypatch):
     cover = proposal.cover
 
     def one_sided(*arguments):
@@ -111,7 +111,11 @@ def test_auto_reports_a_route_that_missed_a_region(monkeypatch):
         return mixture
 
     monkeypatch.setattr(proposal, "cover", one_sided)
-    result = rel.auto(standard("min(6 - u, 5 + u)"))
+    problem = standard("min(6 - u, 5 + u)")
+    replaced = rel.auto(problem, target_cov=0.05)
+    assert replaced.method == ("subset",) and holds(replaced, stats.norm.sf([5, 6]).sum())
+    monkeypatch.setattr("reliability.methods.auto._MOST_MISSED", 2.0)
+    result = rel.auto(problem)
     assert result.status == ("disagreement",) and result.pf_high > 50 * result.pf
 
 

@@ -24,7 +24,6 @@ def dask_executor(address: str | None = None, workers: int = 2) -> Iterator[Exec
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
                 worker_dashboard_address="127.0.0.1:0",
-                dashboard=False,
                 silence_logs=logging.ERROR,
             )
             address = stack.enter_context(cluster).scheduler_address
