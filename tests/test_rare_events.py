@@ -180,3 +180,28 @@ def test_sobol_indices_agree_with_quadrature(rho, device):
     assert array(result.total)[0] == pytest.approx(
         np.array([1 - first[1], 1 - first[0], 0]), abs=0.012
     )
+
+
+def hidden(region, dimensions):
+    """A plane at 4.6 that every gradient and level of g leads to, and a region that none does."""
+    rest = " + ".join(f"u{i}" for i in range(3, dimensions + 1))
+    return standard(f"where({region}, -1, 4.6 - ({rest}) / sqrt({dimensions - 2}))", dimensions)
+
+
+@pytest.mark.parametrize("method", [rel.auto, rel.importance])
+@pytest.mark.parametrize("dimensions", [3, 40])
+def test_regions_behind_a_jump_of_g_are_found(method, dimensions, device):
+    result = method(hidden("max(abs(u1), abs(u2)) > 4.6", dimensions), device=device)
+    assert result.pf.item() == pytest.approx(5 * stats.norm.sf(4.6), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("region", "mass"),
+    [
+        ("abs(u1 - 2) < 0.0005", 0.001 * stats.norm.pdf(2)),
+        ("(u1 + 2)**2 + (u2 + 1)**2 < 0.002", stats.ncx2(2, 5).cdf(0.002)),
+    ],
+)
+def test_auto_finds_a_speck_of_failure_by_plain_draws(region, mass, device):
+    result = rel.auto(hidden(region, 3), max_calls=3e6, device=device)
+    assert holds(result, mass + stats.norm.sf(4.6)) and result.pf_low > mass / 2

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from reliability.methods import common, tally
+from reliability.methods.audit import Audit
 from reliability.methods.campaign import Campaign, check_budget, gradient_if_any
 from reliability.methods.chains import CHAIN, descend
 from reliability.methods.common import Device
@@ -36,9 +37,10 @@ def auto(
     """pf to `target_cov` for every design, by whichever method suits it.
 
     A likely failure gets plain Monte Carlo, which has no blind spot. A rare one gets importance
-    sampling around its design points, checked by subset simulation and by widened draws, which use
-    no gradient; a failure that only they found joins the mixture. If subset simulation or plain
-    draws prove more efficient, they take over. `max_calls` is 1e7 a design, or 1e5 with a solver.
+    sampling around its design points, checked by subset simulation and by plain and widened draws,
+    which use no gradient; a failure that only they found joins the mixture. If subset simulation or
+    plain draws prove more efficient, they take over. `max_calls` is 1e7 a design, or 1e5 with a
+    solver.
     """
     target, seed = common.check_cov(target_cov) or 0.01, common.check_seed(seed)
     with common.running(problem, device) as run:
@@ -65,7 +67,9 @@ class _Block:
         batch = self.batch = campaign.batch
         self.stop = problem.on_nan == "stop"
         self.estimate = {key: value.clone() for key, value in campaign.rough.items()}
-        self.check = tally.empty(batch.size, batch.dimensions, batch.device)
+        self.check, self.audited = (
+            tally.empty(batch.size, batch.dimensions, batch.device) for _ in range(2)
+        )
         self.first_order = torch.zeros_like(campaign.calls)  # FORM's pf, over all design points
         self.route = torch.zeros(batch.size, dtype=torch.int64, device=batch.device)
 
@@ -87,6 +91,7 @@ class _Block:
             self._plain(rows, rare[rows] & (self.estimate["mass"][rows] == 0))
         disputed = self._disputed()
         piece = campaign.conclude(self.problem, self.estimate, self.target)
+        campaign.challenge(piece, self.estimate, self.audited)
         other = torch.where(campaign.flipped, 1 - self.check["mass"], self.check["mass"])
         tally.dispute(piece, disputed, other)
         cross_check = other.where(self.check["mass"] > 0, torch.nan)
@@ -107,21 +112,25 @@ class _Block:
         )
         campaign.calls[rows] += descent.calls
         tally.put(self.check, rows, as_estimate(descent))
-        weighting = Weighting(
-            batch, campaign.propose(rows, points, descent), campaign.stream(2), self.stop
-        )
+        audit = Audit.run(batch, campaign.left(rows) / 8, campaign.stream(8))
+        campaign.calls[rows] += audit.draws
+        tally.put(self.audited, rows, audit.estimate())
+        mixture = campaign.propose(rows, points, descent.failures, (audit.points, audit.valid))
+        weighting = Weighting(batch, mixture, campaign.stream(2), self.stop)
         trace, left = common.Trace(self.problem), campaign.left(rows)
         weighting.run((left / 2).clamp(max=_TRIAL), self.target, trace)
-        # The calls that each route needs for a COV of one. Subset's interval is the least sure.
         mass = torch.maximum(weighting.estimate()["mass"], descent.pf)
+        weighting.least_square = audit.stray_square(mixture, mass)
+        # The calls that each route needs for a COV of one. Subset's interval is the least sure.
         costs = torch.stack(
             [1 / mass, weighting.cov**2 * weighting.samples, 4 * descent.cov**2 * descent.calls]
         )
         # Failures that the mixture hardly draws are missing from its estimate and from its error.
-        weights = 1 / weighting.mixture.ratios(descent.points.transpose(0, 1)).sum(1)
+        weights = 1 / mixture.ratios(descent.failures[0]).sum(1)
         missed = (weights > _UNSEEN * (weighting.samples * mass)[:, None]).double().mean(-1)
         blind = (descent.pf > 0) & (missed > _MOST_MISSED)
         costs[_IMPORTANCE, blind] = torch.inf
+        costs[_SUBSET, ~blind & (weighting.least_square > 0)] = torch.inf  # it missed them too
         route = costs.nan_to_num(torch.inf, torch.inf).argmin(0)
         route = route.masked_fill((weighting.cov <= self.target) & ~blind, _IMPORTANCE)
         weighting.run(

@@ -5,7 +5,6 @@ from torch import Tensor
 
 from reliability.errors import whole
 from reliability.methods import proposal, tally
-from reliability.methods.chains import Descent
 from reliability.methods.common import HISTORY_STEPS, Trace
 from reliability.methods.design_points import DesignPoints
 from reliability.methods.mixture import Mixture
@@ -69,20 +68,19 @@ class Campaign:
         self.calls[rows] += 1
         return points
 
-    def propose(
-        self, rows: Tensor, points: DesignPoints, descent: Descent | None = None
-    ) -> Mixture:
-        """A mixture over the design points and over every failure seen so far, adapted."""
+    def propose(self, rows: Tensor, points: DesignPoints, *seen: tuple[Tensor, Tensor]) -> Mixture:
+        """A mixture over the design points and over every failure seen so far, adapted.
+
+        `seen` adds to the scouts' failures: points [designs, n, some], and which are valid.
+        """
         hits, pf = self.scouts.hits(self.flipped)[rows], self.rough["mass"][rows]
         radius = self.scouts.u.square().sum(0).where(hits, torch.inf)
         radius, column = radius.topk(min(_MOST_SEEDS, radius.shape[1]), largest=False)
-        failures, valid = self.scouts.u[:, column].transpose(0, 1), radius.isfinite()
-        if descent:
-            failures = torch.cat([failures, descent.points.transpose(0, 1)], -1)
-            valid = torch.cat(
-                [valid, (descent.pf > 0)[:, None].expand(descent.points.shape[1:])], -1
-            )
-        mixture = proposal.cover(points, failures, valid, pf * (self.rough["freedom"][rows] > 5))
+        scouted = self.scouts.u[:, column].transpose(0, 1), radius.isfinite()
+        failures, valid = (torch.cat(parts, -1) for parts in zip(scouted, *seen, strict=True))
+        pf = pf * (self.rough["freedom"][rows] > 5)
+        spare = self.left(rows) * (0 if self.batch.external else 0.1)
+        mixture = proposal.cover(points, failures, valid, pf, spare, self.stream(7))
         self.calls[rows] += points.surface.calls
         n = self.batch.dimensions
         samples = min(max(256 if self.batch.external else 1024, 40 * n), self.budget // 20)
@@ -101,10 +99,9 @@ class Campaign:
         }
         return merged | {"bound": torch.minimum(estimate["bound"], self.rough["bound"])}
 
-    def _challenge(self, piece: Piece, estimate: Piece) -> None:
-        """Dispute a result that lies far below what the scouts alone found."""
-        rough = self.rough
-        # The scouts rest on a few samples, so their excess is judged as a Poisson count's.
+    def challenge(self, piece: Piece, estimate: Piece, rough: Piece) -> None:
+        """Dispute a result that lies far below what a few unguided draws found."""
+        # So few samples have their excess judged as a Poisson count's.
         ratio = rough["mass"] / estimate["mass"]
         deviance = 2 * rough["freedom"] * (ratio.log() - 1 + 1 / ratio)
         above = (tally.gap(estimate, rough) > _APART) & (deviance > _APART**2)
@@ -127,6 +124,6 @@ class Campaign:
         piece = tally.conclude(
             estimate, self.flipped, problem.on_nan, target_cov, self.batch.external
         )
-        self._challenge(piece, estimate)
+        self.challenge(piece, estimate, self.rough)
         history = {"history": self._history} if Trace(problem).kept else {}
         return piece | history | {"calls": self.calls}

@@ -1,4 +1,4 @@
-"""One run of subset simulation (Au and Beck 2001), for a batch of designs."""
+"""Markov chains for a batch of designs, and one run of subset simulation (Au and Beck 2001)."""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ CHAIN = 10  # states in a chain: each level keeps a tenth
 _MOST_LEVELS = 32
 _ACCEPTANCE = 0.44
 _KEPT = 128
+_WANDERERS, _WALKS = 32, 20
+CENTRING_CALLS = _WANDERERS * _WALKS * (CHAIN - 1)
 
 
 @dataclass
@@ -37,6 +39,11 @@ class Descent:
     nan_u: Tensor
     outside: Tensor
     points: Tensor
+
+    @property
+    def failures(self) -> tuple[Tensor, Tensor]:
+        """`points` as [designs, n, some], and which of them did fail."""
+        return self.points.transpose(0, 1), (self.pf > 0)[:, None].expand(self.points.shape[1:])
 
 
 def descend(batch: Batch, samples: int, budget: Tensor, stream: Stream) -> Descent:
@@ -96,6 +103,16 @@ def descend(batch: Batch, samples: int, budget: Tensor, stream: Stream) -> Desce
         ancestor = ancestor.gather(1, seeds).repeat(1, CHAIN)
         out.calls[live] += samples - chains
     return out
+
+
+def centre(batch: Batch, failure: Tensor, stream: Stream) -> Tensor:
+    """The mean [n, designs] of the region that holds a `failure`, from chains that stay in it."""
+    u = failure[..., None].expand(-1, -1, _WANDERERS)
+    g, spread = torch.zeros_like(u[0]), torch.full_like(failure[0], 0.6)
+    for _ in range(_WALKS):
+        states, _, spread = _walk(batch, u, g, g[:, :1], spread, stream)
+        u = states[..., -_WANDERERS:]
+    return states.mean(-1)
 
 
 def _next_level(g: Tensor, chains: int) -> Tensor:

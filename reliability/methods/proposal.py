@@ -6,7 +6,7 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from reliability.methods import hlrf
+from reliability.methods import chains, hlrf
 from reliability.methods.design_points import MOST_POINTS, DesignPoints
 from reliability.methods.mixture import SLOTS, Mixture
 from reliability.methods.surface import Surface, length
@@ -49,30 +49,51 @@ def _mixture(points: DesignPoints, raw: list[tuple[Tensor, Tensor]]) -> Mixture:
     return Mixture.around(centres.take_along_dim(order[..., None], 1), share)
 
 
-def cover(points: DesignPoints, failures: Tensor, valid: Tensor, pf: Tensor) -> Mixture:
+def _uncovered(mixture: Mixture, u: Tensor, pf: Tensor) -> Tensor:
+    return 1 / mixture.ratios(u).sum(1) > (_UNCOVERED * pf).clamp(max=5)
+
+
+def cover(
+    points: DesignPoints,
+    failures: Tensor,
+    valid: Tensor,
+    pf: Tensor,
+    budget: Tensor,
+    stream: Stream,
+) -> Mixture:
     """Modes at the design points, and more wherever `failures` [designs, n, samples] are missed.
 
-    A design with neither starts from the origin.
+    Where a failure leads to no new design point, chains find the centre of its region, while
+    `budget` lasts. If that is nothing new either, the failure itself is a centre. A design with
+    no mode starts from the origin.
     """
     raw: list[tuple[Tensor, Tensor]] = []
     radius, valid = failures.square().sum(1).sqrt(), valid.clone()
-    barren = torch.zeros_like(points.rows)
+    barren, surface = torch.zeros_like(points.rows), points.surface
     for _ in range(MOST_POINTS):
         mixture = _mixture(points, raw)
         reference = torch.maximum(pf, cdf(-points.distance).sum(-1))[:, None]
-        weight = 1 / mixture.ratios(failures).sum(1)
-        missed = valid & ((weight > _UNCOVERED * reference) | (weight > 5))
-        missed &= (barren < 3)[:, None]
+        missed = valid & _uncovered(mixture, failures, reference) & (barren < 3)[:, None]
         if not len(rows := missed.any(-1).nonzero().flatten()):
             break
         column = radius.where(missed, math.inf).argmin(-1)[rows]
         valid[rows, column] = False
         starts = failures[rows, :, column]
         _, fresh = points.start_from(rows, starts.T)
-        barren[rows] += ~fresh
-        if failures.shape[1] <= _RAW_DIMENSIONS and not bool(fresh.all()):
+        rows, starts = rows[~fresh], starts[~fresh]
+        new = surface.calls[rows] + chains.CENTRING_CALLS <= budget[rows]
+        if bool(new.any()):
+            paid = rows[new]
+            means = chains.centre(surface.batch.select(paid), starts[new].T, stream).T
+            surface.calls[paid] += chains.CENTRING_CALLS
+            apart = _uncovered(mixture.select(paid), means[..., None], reference[paid])
+            starts[new] = means.where(apart, starts[new])
+            new[new.clone()] = apart[:, 0]
+        barren[rows] += ~new
+        pf = pf.scatter_reduce(0, rows, cdf(-length(starts.T)) * new, "amax")
+        if bool((usable := new | (failures.shape[1] <= _RAW_DIMENSIONS)).any()):
             centre, distance = torch.zeros_like(failures[..., 0]), torch.full_like(pf, math.inf)
-            centre[rows], distance[rows] = starts, length(starts.T).masked_fill(fresh, math.inf)
+            centre[rows], distance[rows] = starts, length(starts.T).where(usable, math.inf)
             raw.append((centre, distance))
     mixture = _mixture(points, raw)
     bare = mixture.share.sum(-1) == 0

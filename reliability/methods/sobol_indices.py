@@ -99,7 +99,7 @@ def _block(problem: Problem, campaign: Campaign, samples: int) -> Piece:
     batch, stream = campaign.batch, campaign.stream(2)
     every, n = torch.arange(batch.size, device=batch.device), batch.dimensions
     descent = descend(batch, min(1000, samples), campaign.left(every), campaign.stream(3))
-    mixture = campaign.propose(every, campaign.search(every), descent)
+    mixture = campaign.propose(every, campaign.search(every), descent.failures)
     reads, moves = _directions(batch)
     mass, squares, undefined = campaign.calls.new_zeros(3, batch.size)
     still, still_squares = campaign.calls.new_zeros(2, 2, batch.size, n)

@@ -43,11 +43,13 @@ class Weighting:
             self._outside,
         ) = self._unit.new_zeros(7, batch.size)
         self._nan_u = self._unit.new_zeros(batch.size, batch.dimensions)
+        self.least_square = torch.zeros_like(self._unit)  # of the weights, as other draws show it
 
     @property
     def cov(self) -> Tensor:
         """The COV of each estimate so far."""
-        return (self._squares / self._sum**2 - 1 / self.samples).clamp(min=0).sqrt()
+        squares = torch.maximum(self._squares, self.least_square * self.samples / self._unit**2)
+        return (squares / self._sum**2 - 1 / self.samples).clamp(min=0).sqrt()
 
     def run(self, budget: Tensor, target_cov: float | None, trace: Trace | None = None) -> None:
         """Sample each design until it reaches `target_cov`, or has `budget` samples in all."""
