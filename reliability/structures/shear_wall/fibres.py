@@ -11,7 +11,9 @@ from reliability.structures.shear_wall.section import STEEL_MODULUS
 ELEMENTS = ("MVLEM", "SFI_MVLEM")
 LIVE_SHARE = 0.25  # of the live load that is present in an earthquake
 _CONFINEMENT_GAIN = 4.1 * 0.6  # f'cc - f'c over the lateral pressure, for hoops 60% effective
-_KRYLOV = ["KrylovNewton", "-iterate", "initial", "-increment", "initial"]
+_INITIAL = ["ModifiedNewton", "-initial"]
+# On some paths of small cycles ConcreteCM returns an absurd stress. A new step takes a new path.
+_RESTARTS = [0.9, 0.8, 0.7, 0.6, 0.5]
 
 # Ways to take a step, tried in order: algorithm, parts of the step, tolerance (in.), iterations.
 _ATTEMPTS = {
@@ -20,13 +22,15 @@ _ATTEMPTS = {
         [["Newton"], 4, 1e-4, 50],
         [["KrylovNewton"], 4, 1e-4, 50],
         [["KrylovNewton"], 16, 1e-4, 50],
-        [["ModifiedNewton", "-initial"], 32, 1e-4, 500],
+        [_INITIAL, 32, 1e-4, 500],
     ],
-    # When FSAM cracks its tangent sends Newton astray for good, so these use the initial one.
+    # FSAM's tangent sends Newton astray, so these use the initial one. Its stress jumps too, and
+    # the panels' widths chatter: the tolerance, a norm over them all, must lie above that.
     "SFI_MVLEM": [
-        [_KRYLOV, 1, 1e-3, 100],
-        [_KRYLOV, 4, 1e-3, 300],
-        [["ModifiedNewton", "-initial"], 8, 1e-3, 1000],
+        [_INITIAL, 1, 2e-3, 12],
+        [_INITIAL, 3, 4e-3, 20],
+        [_INITIAL, 7, 1e-2, 30],
+        [_INITIAL, 20, 2e-2, 50],
     ],
 }
 
@@ -79,4 +83,4 @@ def analysis_model(wall: Wall, element: str) -> dict[str, Any]:
     if element == "MVLEM":
         rigidity = b.cracked_stiffness * SHEAR_MODULUS_RATIO * b.modulus * shear_area
         return model | {"shear_rigidity": rigidity}
-    return model | {"friction": 0.35, "dowel": 0.005}
+    return model | {"friction": 0.35, "dowel": 0.005, "restarts": _RESTARTS}

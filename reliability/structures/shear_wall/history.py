@@ -4,6 +4,7 @@ It runs in a solver's worker. Stored results are keyed by this file's code, so i
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 COLLAPSE_DRIFT = 0.10  # the analysis ends here
@@ -13,7 +14,19 @@ _LEANING, _STEEL, _SHEAR, _RIGID = 1000, 1, 2, 3
 
 
 def roof_drift(wall: dict[str, Any], dt: float, acceleration: list[float]) -> float:
-    """The peak roof drift ratio under a record in g. A step that fails is retried in parts."""
+    """The peak roof drift ratio under a record in g.
+
+    A step that fails is retried in parts. If those fail too, the record starts again with each of
+    the wall's `restarts`, as a share of the usual step.
+    """
+    *earlier, last = [1.0, *wall.get("restarts", [])]
+    for share in earlier:
+        with suppress(RuntimeError):
+            return _shake(wall, dt, acceleration, share)
+    return _shake(wall, dt, acceleration, last)
+
+
+def _shake(wall: dict[str, Any], dt: float, acceleration: list[float], share: float) -> float:
     import openseespy.opensees as ops
 
     roof, height = _build(ops, wall), wall["storey_height"] * len(wall["storeys"])
@@ -28,7 +41,7 @@ def roof_drift(wall: dict[str, Any], dt: float, acceleration: list[float]) -> fl
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
     period = 2 * math.pi / first
-    step = dt / math.ceil(dt / min(0.01, period / 20))
+    step = share * dt / math.ceil(dt / min(0.01, period / 20))
     peak = 0.0
     for index in range(1, math.ceil((dt * len(acceleration) + 2 * period) / step)):
         _advance(ops, wall["attempts"], index * step, step)
