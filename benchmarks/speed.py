@@ -34,11 +34,11 @@ def timed(action):
     return time.perf_counter() - started
 
 
-def race(rounds, ours, theirs):
+def race(rounds, ours, theirs, turns=4):
     """The best time of each. Ours are short, so they run several times between the peers' turns."""
     best = dict.fromkeys([*ours, *theirs], np.inf)
     for _ in range(rounds):
-        for name, action in [*theirs.items(), *list(ours.items()) * 4]:
+        for name, action in [*theirs.items(), *list(ours.items()) * turns]:
             best[name] = min(best[name], timed(action))
     return best
 
@@ -144,7 +144,7 @@ def training():
 
     widths = [[i, i + 1] for i in range(1, 12)] + [[i, i + 1, i + 2] for i in range(1, 14)]
     data = from_designs(WIND, rel.form, 1024, False, 0)
-    folds, best, r2 = folds_of(data, 10, 0), {}, {}
+    folds, r2 = folds_of(data, 10, 0), {}
 
     def ours(name, device, epochs):
         options = Training(epochs=epochs, patience=6, device=device)
@@ -165,12 +165,19 @@ def training():
             r2[name] = max(np.mean([score(h, *fold, tol) for fold in folds]) for h in widths)
 
     peer = "scikit-learn, to 500 iterations"
-    for name, tol in ((peer, 0.0), ("scikit-learn, stopping at its default tolerance", 1e-4)):
-        best[name] = timed(partial(theirs, name, tol))
-    for device in DEVICES:
-        for epochs in (25, 3):  # of 20 iterations; experiment=compare_architectures has 25
-            name = f"betagrad on {device}, to {20 * epochs} iterations"
-            best[name] = timed(partial(ours, name, device, epochs))
+    loops = {peer: 0.0, "scikit-learn, stopping at its default tolerance": 1e-4}
+    # An epoch is 20 iterations, and experiment=compare_architectures has 10.
+    stacks = {
+        f"betagrad on {d}, to {20 * epochs} iterations": (d, epochs)
+        for d in DEVICES
+        for epochs in (25, 10, 5)
+    }
+    best = race(
+        2,
+        {name: partial(ours, name, *options) for name, options in stacks.items()},
+        {name: partial(theirs, name, tol) for name, tol in loops.items()},
+        turns=1,
+    )
     table("24 architectures × 10 folds", best, peer)
     print("\nBest R²: " + "; ".join(f"{name} {value:.5f}" for name, value in r2.items()))
 

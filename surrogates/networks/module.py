@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from reliability.numerics.streams import Stream
-from reliability.runtime.devices import thread_map
 from surrogates.learners import Training
 from surrogates.networks.lbfgs import LBFGS
+from surrogates.networks.objective import Objective
 from surrogates.networks.stack import Rows, Stack
 
 _LEAST_GAIN = 0.999  # a validation loss must fall below this share of the best to count
@@ -49,7 +49,6 @@ class Fit(lightning.LightningModule):
         self.register_buffer(
             "curves", theta.new_full((0, 2, len(theta)), math.nan)
         )  # by epoch: training and validation loss
-        self._views: list[Any] = []
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.curves = torch.empty_like(checkpoint["state_dict"]["curves"])
@@ -67,37 +66,12 @@ class Fit(lightning.LightningModule):
         """The members that have not stopped."""
         return self.waited < (self.options.patience or math.inf)
 
-    def _evaluate(self, rows: Rows, live: list[int], learn: bool) -> Tensor:
-        """Every member's loss. To `learn`, with its penalty and with its gradient in
-        `theta.grad`."""
-        if not self._views:
-            self._gradient = torch.zeros_like(self.theta)
-            for index in range(len(self.stack.nets)):
-                layers = [
-                    (w.requires_grad_(), b.requires_grad_())
-                    for w, b in self.stack.layers(self.theta.detach(), index)
-                ]
-                self._views.append((layers, self.stack.layers(self._gradient, index)))
-        losses = torch.full_like(self.best_loss, math.inf)
-        decay, slope_weight = self.options.weight_decay, self.options.gradient_weight * learn
-
-        def one(index: int) -> None:
-            layers, gradients = self._views[index]
-            with torch.set_grad_enabled(learn):
-                loss = self.stack.losses(layers, index, rows, slope_weight)
-                if learn and decay:
-                    loss = loss + decay * sum(weight.square().sum((1, 2)) for weight, _ in layers)
-            if learn:
-                found = torch.autograd.grad(
-                    loss, [p for layer in layers for p in layer], torch.ones_like(loss)
-                )
-                torch._foreach_copy_([p for layer in gradients for p in layer], found)
-            losses[self.stack.rows(index)] = loss.detach()
-
-        list(thread_map(one, live, self.threads))
-        if learn:
-            self.theta.grad = self._gradient
-        return losses
+    def on_train_start(self) -> None:
+        """The weights are now on their device, so views of them will last."""
+        largest = max(self.fitting, self.watching, key=lambda rows: rows.y.numel())
+        self._objective = Objective(
+            self.stack, self.theta.data, largest, self.options, self.threads
+        )
 
     def _batches(self, whole: bool) -> list[Rows]:
         rows, size = self.fitting, self.options.batch_size
@@ -116,12 +90,13 @@ class Fit(lightning.LightningModule):
         for rows in self._batches(by_row or isinstance(optimizer, torch.optim.LBFGS)):
 
             def closure(rows: Rows = rows) -> Tensor:
-                losses = self._evaluate(rows, live, learn=True)
+                losses = self._objective(rows, live, learn=True)
+                self.theta.grad = self._objective.gradient
                 return losses if by_row else losses.sum()
 
             optimizer.step(closure)
         fitted, watched = (
-            self._evaluate(rows, live, learn=False) for rows in (self.fitting, self.watching)
+            self._objective(rows, live, learn=False) for rows in (self.fitting, self.watching)
         )
         self.waited += running
         self.waited.masked_fill_(running & (watched < _LEAST_GAIN * self.best_loss), 0)

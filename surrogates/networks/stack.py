@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -27,6 +28,11 @@ class Rows:
     weight: Tensor
     slopes: Tensor | None
 
+    @cached_property
+    def with_ones(self) -> Tensor:
+        """x and a last column of ones, which a layer's biases multiply."""
+        return torch.cat([self.x, torch.ones_like(self.y)], 1)
+
     def of_split(self, split: int) -> "Rows":
         """The rows of one split alone."""
         own = slice(split, split + 1)
@@ -38,6 +44,10 @@ class Rows:
         x, y, weight = (v.take_along_dim(index, -1) for v in (self.x, self.y, self.weight))
         slopes = None if self.slopes is None else self.slopes.take_along_dim(index, -1)
         return Rows(x, y, weight / weight.sum(-1, keepdim=True).clamp(min=1e-30), slopes)
+
+
+def _apart(layer: Tensor) -> tuple[Tensor, Tensor]:
+    return layer[..., :-1], layer[..., -1:]
 
 
 class Stack:
@@ -55,12 +65,12 @@ class Stack:
         """The rows of one architecture."""
         return slice(index * self.splits, (index + 1) * self.splits)
 
-    def layers(self, theta: Tensor, index: int) -> list[tuple[Tensor, Tensor]]:
-        """Views of an architecture's weights [splits, out, in] and biases [splits, out, 1]."""
+    def layers(self, theta: Tensor, index: int) -> list[Tensor]:
+        """Views of an architecture's layers [splits, out, in + 1]: weights, and then biases."""
         own, layers, start = theta[self.rows(index)], [], 0
         for out, into in self._shapes[index]:
-            middle, end = start + out * into, start + out * (into + 1)
-            layers.append((own[:, start:middle].view(-1, out, into), own[:, middle:end, None]))
+            end = start + out * (into + 1)
+            layers.append(own[:, start:end].view(-1, out, into + 1))
             start = end
         return layers
 
@@ -70,7 +80,7 @@ class Stack:
         for index, net in enumerate(self.nets):
             for split, key in enumerate(keys):
                 stream = Stream(CPU, seed, key, *net.hidden)
-                for depth, (weight, bias) in enumerate(self.layers(theta, index)):
+                for depth, (weight, bias) in enumerate(map(_apart, self.layers(theta, index))):
                     out, into = weight.shape[1:]
                     weight[split] = (2 * stream.uniform(out, into) - 1) * math.sqrt(
                         6 / (into + out)
@@ -86,7 +96,7 @@ class Stack:
 
     def losses(
         self,
-        layers: Sequence[tuple[Tensor, Tensor]],
+        layers: Sequence[Tensor],
         index: int,
         rows: Rows,
         slope_weight: float = 0.0,
@@ -94,7 +104,7 @@ class Stack:
         """An architecture's mean squared error on each split, and that of its slopes."""
         fit_slopes = rows.slopes is not None and slope_weight > 0
         value = x = rows.x.detach().requires_grad_(fit_slopes)
-        for depth, (weight, bias) in enumerate(layers):
+        for depth, (weight, bias) in enumerate(map(_apart, layers)):
             value = torch.baddbmm(
                 bias, weight, ACTIVATIONS[self.nets[index].activation](value) if depth else value
             )
@@ -107,7 +117,7 @@ class Stack:
     def network(self, theta: Tensor, index: int, split: int) -> Network:
         """One member, as a module of its own."""
         layers = [
-            [part[split].to(CPU, torch.float64) for part in layer]
+            [part[split].to(CPU, torch.float64).contiguous() for part in _apart(layer)]
             for layer in self.layers(theta, index)
         ]
         return Network(

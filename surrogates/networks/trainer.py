@@ -13,6 +13,7 @@ import lightning
 import torch
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
+from threadpoolctl import threadpool_limits
 from torch import Tensor
 
 from reliability.errors import InputError
@@ -119,7 +120,7 @@ def _together(
     )
     name, cpu = session.next_call(), torch.device("cpu")
     if (state := session.load(name, cpu)) is None:
-        with threads(device) as count, torch.inference_mode(False):
+        with threads(device) as count, threadpool_limits(1, "blas"), torch.inference_mode(False):
             module = Fit(
                 stack, stack.initial(training.seed, keys), fitting, watching, training, count
             )

@@ -19,11 +19,11 @@ def roof_drift(wall: dict[str, Any], dt: float, acceleration: list[float]) -> fl
     A step that fails is retried in parts. If those fail too, the record starts again with each of
     the wall's `restarts`, as a share of the usual step.
     """
-    *earlier, last = [1.0, *wall.get("restarts", [])]
-    for share in earlier:
+    shares = [1.0, *wall.get("restarts", [])]
+    for share in shares[:-1]:
         with suppress(RuntimeError):
             return _shake(wall, dt, acceleration, share)
-    return _shake(wall, dt, acceleration, last)
+    return _shake(wall, dt, acceleration, shares[-1])
 
 
 def _shake(wall: dict[str, Any], dt: float, acceleration: list[float], share: float) -> float:
