@@ -7,6 +7,7 @@ import torch
 
 import reliability as rel
 from reliability.problem.expression import Expression
+from reliability.problem.python_code import code_digest
 from tests.support import TIE, array, standard
 
 N = "{dist: normal, mean: 0, std: 1}"
@@ -202,3 +203,18 @@ def test_functions_may_stack_or_overwrite_their_arguments():
         np.testing.assert_array_equal(
             rel.monte_carlo(standard(g, 2, design={"t": [1, 2]}), samples=50_000).pf, expected
         )
+
+
+@pytest.mark.parametrize(("folder", "neighbour_counts"), [("mine", True), ("site-packages", False)])
+def test_which_code_counts_as_a_function_s_own(folder, neighbour_counts, tmp_path):
+    package = tmp_path / folder / "walls"
+    package.mkdir(parents=True)
+    main, long, library = package / "__init__.py", package / "fit.py", package.parent / "library.py"
+    main.write_text("import library\nfrom . import fit")
+    long.write_text("y = " + " + ".join(["1"] * 900))  # too deep to print again
+    library.write_text("x = 1")
+    first = code_digest(main)
+    library.write_text("x = 2")
+    second = code_digest(main)
+    long.write_text(long.read_text() + " + 1")
+    assert (second != first) == neighbour_counts and code_digest(main) != second

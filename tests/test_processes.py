@@ -7,9 +7,11 @@ import subprocess
 import sys
 import time
 import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
+import torch
 
 import reliability as rel
 from tests.support import ROOT
@@ -146,6 +148,7 @@ def test_the_wheel_runs_from_an_empty_folder(tmp_path):
     assert {
         path.name for path in (tmp_path / "site").iterdir() if "dist-info" not in path.name
     } == {"reliability", "surrogates"}
+    (tmp_path / "site/torch").symlink_to(Path(torch.__file__).parent)  # as pip leaves them
     script = (
         "import sys, reliability, surrogates\n"
         "assert not {'lightning', 'matplotlib', 'hydra', 'pandas'} & set(sys.modules)\n"

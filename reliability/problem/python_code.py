@@ -85,20 +85,24 @@ def source_file(function: Callable[..., Any]) -> Path | None:
 def code_digest(path: Path) -> str:
     """A hash of a Python file and of the files in its own folder or package that it imports.
 
-    Comments and layout do not count.
+    Comments and layout do not count. Nor do the libraries that an installed package lies among.
     """
-    root = path.parent
-    while (root / "__init__.py").is_file():
-        root = root.parent
+    top = path
+    while (top.parent / "__init__.py").is_file():
+        top = top.parent
+    root = top.parent
+    own = top if top == _OURS or root.name in ("site-packages", "dist-packages") else root
     digest, seen, pending = hashlib.sha256(), {path}, [path]
     while pending:
         file = pending.pop()
-        with contextlib.suppress(SyntaxError, ValueError):
-            tree = ast.parse(file.read_bytes())
-            digest.update(ast.unparse(tree).encode())
-            fresh = sorted(set(_imported(tree, file, root)) - seen)
-            seen.update(fresh)
-            pending += fresh
+        source = file.read_bytes()
+        with contextlib.suppress(SyntaxError, ValueError, RecursionError):  # then its bytes count
+            tree = ast.parse(source)
+            fresh = {found for found in _imported(tree, file, root) if found.is_relative_to(own)}
+            pending += sorted(fresh - seen)
+            seen |= fresh
+            source = ast.unparse(tree).encode()
+        digest.update(source)
     return digest.hexdigest()
 
 
