@@ -9,6 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors.torch
 import torch
 from torch import Tensor, nn
@@ -53,6 +54,15 @@ def digest(surrogate: Surrogate) -> str:
     return hashlib.sha256(b"".join(_payload(surrogate).values())).hexdigest()[:32]
 
 
+def _probe(function: Scaled) -> list[float]:
+    """What the core gives at a few fixed points.
+
+    An XGBoost that is older than a file may read it without complaint, and predict wrongly.
+    """
+    line = torch.linspace(-1, 1, 9, dtype=DTYPE, device="cpu")
+    return function.core(line[:, None].repeat(1, len(function.x_centre))).tolist()
+
+
 def save(surrogate: Surrogate, folder: Path) -> None:
     """Write the folder whole, in place of any earlier one."""
     function, files = surrogate._function, _payload(surrogate)
@@ -71,6 +81,8 @@ def save(surrogate: Surrogate, folder: Path) -> None:
         "scores": scores,
         "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     }
+    if isinstance(function.core, Trees):
+        card["probe"] = _probe(function)
     fresh, old = (
         folder.with_name(f".{folder.name}.{os.getpid()}.{end}") for end in ("partial", "old")
     )
@@ -141,6 +153,10 @@ def _read(folder: Path) -> Surrogate:
     function = Scaled(core, scaling, bool(card["log_target"]))
     if sum(len(f.categories) or 1 for f in features) != len(function.x_centre):
         raise ValueError("its inputs do not match its weights")
+    if isinstance(core, Trees) and not np.allclose(_probe(function), card["probe"], 0, 1e-4):
+        raise InputError(
+            "this XGBoost does not predict what the one that saved the trees did. Upgrade xgboost."
+        )
     return Surrogate(card["name"], card["target"], features, function, card["scores"]).eval()
 
 

@@ -13,6 +13,11 @@ def pytest_addoption(parser):
     parser.addoption("--device", default="cpu", help="where the numerical tests run: cpu or cuda")
 
 
+def pytest_configure():
+    # A shell starts background jobs with Ctrl-C ignored, and child processes inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 @pytest.fixture(params=["plain", "meta"])
 def device(request):
     """The device to work on. Under `meta`, a tensor made without naming a device holds no data."""

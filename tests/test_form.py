@@ -308,9 +308,8 @@ def test_a_nested_system_of_dependent_parts():
     normals, limits = np.array([[1, 0, 0], [0.6, 0.8, 0], [0, 0.6, 0.8]]), np.array([2, 2, 2.5])
 
     def all_fail(*which):
-        return stats.multivariate_normal(cov=normals[which,] @ normals[which,].T, abseps=1e-8).cdf(
-            -limits[which,]
-        )
+        cov = normals[which,] @ normals[which,].T
+        return stats.multivariate_normal.cdf(-limits[which,], cov=cov, abseps=1e-8)
 
     assert result.pf.item() == pytest.approx(
         all_fail(0, 1) + all_fail(2) - all_fail(0, 1, 2), rel=2e-3

@@ -39,6 +39,14 @@ def test_models(kind):
     assert model.inputs == {"a": (1, 2), "hoops": ("OH", "SH")}
 
 
+def test_trees_that_xgboost_misreads_are_refused(monkeypatch):
+    booster = pytest.importorskip("xgboost").Booster
+    predict = booster.inplace_predict
+    monkeypatch.setattr(booster, "inplace_predict", lambda *given: predict(*given) + 0.5)
+    with pytest.raises(rel.InputError, match="Upgrade xgboost"):
+        surrogates.load(V1 / "xgboost")
+
+
 def test_call_store(tmp_path):
     with open_store(shutil.copy(V1 / "calls.sqlite", tmp_path / "c.sqlite"), "model") as store:
         assert store.get('{"u": 1.0}').value == 2 and store.get('{"u": 2.0}').error == "diverged"

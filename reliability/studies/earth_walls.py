@@ -75,7 +75,7 @@ def earth_walls(
     least = (
         tables["sizing"]
         .groupby(["wall", "material", "storeys", "climate"], sort=False)["thickness"]
-        .max(skipna=False)
+        .agg(lambda needed: needed.max(skipna=False))
     )
     tables["thickness"] = least.unstack()[list(climates)].reset_index().rename_axis(columns=None)
     return _findings(tables, shipped, fc_mean)
