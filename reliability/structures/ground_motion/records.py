@@ -43,7 +43,8 @@ def read_records(folder: Path) -> list[Record]:
     paths = [p for p in paths if not p.name.lower().startswith((".", "readme"))]
     if not 0 < len(paths) <= MAX_RECORDS:
         raise InputError(
-            f"{folder}: it needs 1 to {MAX_RECORDS:,} files ending in {', '.join(kinds)}."
+            f"{folder}: it needs 1 to {MAX_RECORDS:,} files ending in {', '.join(kinds)}, and has "
+            f"{len(paths):,}. Folders inside it are not searched."
         )
     return [read_record(path) for path in paths]
 
