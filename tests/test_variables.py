@@ -6,6 +6,7 @@ import torch
 from scipy import integrate, special, stats
 
 import reliability as rel
+from reliability.numerics import streams
 from reliability.numerics.streams import Stream
 from reliability.variables.families import FAMILIES
 from reliability.variables.nataf import moments, normal_correlation
@@ -168,3 +169,12 @@ def test_streams_are_normal_and_far_seeds_differ(device):
     assert stats.kstest(draws, "norm").pvalue > 1e-3
     assert abs(np.corrcoef(draws[:32768] ** 2, draws[32768:65536] ** 2)[0, 1]) < 0.02
     assert not np.any(draws[:100] == array(Stream(where, 1 + 2**32).normal(400_001))[:100])
+
+
+@pytest.mark.parametrize("transform", [streams._by_sine, streams._by_tangent])
+def test_every_processor_makes_the_same_normals(transform):
+    values = np.random.default_rng(0).random((2, 4096))
+    values[:, :5] = [0, 0.25, 0.5, 0.75, 1 - 2.0**-53]
+    radius, angle = stats.rayleigh.ppf(values[0]), 2 * np.pi * values[1]
+    transform(values.reshape(-1))
+    assert values == pytest.approx(radius * [np.cos(angle), np.sin(angle)], abs=1e-14, rel=0)

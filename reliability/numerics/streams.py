@@ -1,6 +1,7 @@
 """Random streams: any seed and key give an independent, repeatable stream on a device."""
 
 import math
+import sys
 
 import numpy as np
 import torch
@@ -68,8 +69,17 @@ def _open_interval(p: Tensor) -> Tensor:
     return p.clamp(2.0**-54, 1 - 2.0**-53)
 
 
-def _box_muller(values: Array) -> None:
-    """Uniforms to normals in place. One tangent of the half angle gives both sine and cosine."""
+def _by_sine(values: Array) -> None:
+    """Uniforms to normals in place, by Box and Muller."""
+    radius, angle = torch.from_numpy(values).view(2, -1)
+    radius.neg_().add_(1).log_().mul_(-2).sqrt_()
+    cosine = angle.mul_(2 * math.pi).cos()
+    angle.sin_().mul_(radius)
+    radius.mul_(cosine)
+
+
+def _by_tangent(values: Array) -> None:
+    """The same normals, to rounding. One tangent of the half angle gives both sine and cosine."""
     radius, angle = values.reshape(2, -1)
     np.log(np.subtract(1, radius, out=radius), out=radius)
     np.sqrt(np.multiply(radius, -8, out=radius), out=radius)  # twice the radius
@@ -80,3 +90,8 @@ def _box_muller(values: Array) -> None:
     angle *= scale  # r·sin = 2r·t / (1 + t²)
     radius *= -0.5
     radius += scale  # r·cos = 2r / (1 + t²) - r
+
+
+# NumPy's log and tangent are the quicker where it vectorises them, and far slower elsewhere.
+_VECTORISED = sys.platform == "linux" and torch.backends.cpu.get_cpu_capability() == "AVX512"
+_box_muller = _by_tangent if _VECTORISED else _by_sine
