@@ -1,6 +1,7 @@
 """A surrogate under a problem's `models`."""
 
 import copy
+import logging
 from collections.abc import Collection, Mapping
 from functools import reduce
 from pathlib import Path
@@ -16,6 +17,10 @@ from reliability.tables.reader import match_name
 from surrogates import storage
 from surrogates.cores import KINKED, Trees
 from surrogates.model import Surrogate, category_index
+
+log = logging.getLogger("betagrad")
+
+_CLOSE_FIT = 0.99  # held-out R²
 
 
 class SurrogateModel(Model):
@@ -94,4 +99,11 @@ def from_entry(entry: object, base: Path) -> SurrogateModel:
     surrogate = options["surrogate"]
     if not isinstance(surrogate, Surrogate):
         surrogate = storage.load(base / str(surrogate).replace("\\", "/"))
+    if options.get("error") is None and (r2 := surrogate.scores.get("r2_pooled") or 1) < _CLOSE_FIT:
+        log.warning(
+            "The surrogate of '%s' has a held-out R² of only %.3f, and pf leaves its error out. "
+            "Name that error with 'error:' and use it in the limit state, or train a closer fit.",
+            surrogate.target,
+            r2,
+        )
     return SurrogateModel(surrogate, options.get("inputs") or {}, options.get("error"))

@@ -243,7 +243,7 @@ def test_the_wind_papers_protocol(train):
     assert ran.table("leaderboard")["mse_mean"][0] > ran.table("leaderboard_random")["mse_mean"][0]
 
 
-@pytest.mark.parametrize("name", ["rp22", "rp8", "short_column"])
+@pytest.mark.parametrize("name", ["rp22", "rp8", "short_column", "cantilever_2d"])
 def test_a_response_surrogate_gives_the_true_beta(name):
     reference = REFERENCES[name]
     data = from_response(reference.problem, None, 2048, 5, 0, "cpu")
@@ -278,6 +278,20 @@ def test_a_table_model_with_its_error_enters_a_problem(train, tests, tmp_path):
         assert method(using(tmp_path, 1.5)).beta.item() == pytest.approx(expected, abs=0.12)
     for method in (rel.form, rel.auto, rel.monte_carlo, rel.subset):
         assert method(using(tmp_path, 0.9)).status == ("extrapolated",)
+
+
+@pytest.mark.parametrize(("r2", "error", "warnings"), [(0.7, None, 1), (0.7, "e", 0), (1, None, 0)])
+def test_a_rough_model_without_its_error_is_warned_of(caplog, r2, error, warnings):
+    data = smooth_data()
+    scores = {"r2_pooled": r2, "ratio_mean": 1, "ratio_cov": 0.1, "one_sign": True}
+    function = refit(mlp()[0], data, Training(epochs=1)).function
+    surrogate = surrogates.Surrogate("net", "y", data.features, function, scores)
+    rel.Problem(
+        variables=dict.fromkeys("ab", rel.Normal(mean=1.5, std=0.05)),
+        models={"m": {"surrogate": surrogate, "error": error}},
+        limit_state="e * m - 2" if error else "m - 2",
+    )
+    assert caplog.text.count("leaves its error out") == warnings
 
 
 def test_trees_can_be_sampled_but_not_differentiated(train, tests, tmp_path):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -18,6 +19,7 @@ from surrogates.data.dataset import Dataset, assemble
 MAX_ROWS = 2_000_000
 _EDGE = 0.03  # of each range is pressed onto its ends, where a fit is otherwise worst
 _MARGIN = 2.5  # in u, beyond the design point
+_EXTREME, _KEPT = 10, 4  # times the median size of g: a heavy tail, and where it is bent
 
 
 def _spread(problem: Problem, count: int, seed: int) -> Problem:
@@ -109,7 +111,27 @@ def from_response(
 
     y = column(batch.margin(x))
     dropped = {"the response was NaN or infinite, or its call failed": ~np.isfinite(y)}
-    return assemble({k: column(v) for k, v in inputs.items()}, target or "g", y, dropped)
+    data = assemble({k: column(v) for k, v in inputs.items()}, target or "g", y, dropped)
+    return data if target else _tamed(data)
+
+
+def _tamed(data: Dataset) -> Dataset:
+    """With extreme values of g drawn in, smoothly and keeping their sign.
+
+    A few rows near a pole would otherwise take the whole fit from g = 0, which decides pf.
+    """
+    size = np.abs(data.y)
+    typical = np.median(size[size > 0])
+    if size.max() <= _EXTREME * typical:
+        return data
+    y, bound = data.y.copy(), _KEPT * typical
+    far = size > bound
+    y[far] = np.copysign(bound * (2 - bound / size[far]), y[far])
+    note = (
+        f"{int(far.sum()):,} of {len(y):,} values of g lay beyond ±{bound:.3g} and were drawn in, "
+        "keeping their sign. Past that size the model gives the sign of g, not its value."
+    )
+    return replace(data, y=y, notes=[*data.notes, note])
 
 
 @torch.no_grad()
