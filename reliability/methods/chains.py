@@ -105,14 +105,17 @@ def descend(batch: Batch, samples: int, budget: Tensor, stream: Stream) -> Desce
     return out
 
 
-def centre(batch: Batch, failure: Tensor, stream: Stream) -> Tensor:
-    """The mean [n, designs] of the region that holds a `failure`, from chains that stay in it."""
+def centre(batch: Batch, failure: Tensor, stream: Stream) -> tuple[Tensor, Tensor]:
+    """The mean [n, designs] of the region that holds a `failure`, from chains that stay in it,
+    and the expected square of that mean's error."""
     u = failure[..., None].expand(-1, -1, _WANDERERS)
     g, spread = torch.zeros_like(u[0]), torch.full_like(failure[0], 0.6)
+    ends = []
     for _ in range(_WALKS):
         states, _, spread = _walk(batch, u, g, g[:, :1], spread, stream)
-        u = states[..., -_WANDERERS:]
-    return states.mean(-1)
+        ends.append(u := states[..., -_WANDERERS:].clone())
+    means = torch.stack(ends[_WALKS // 2 :]).mean(0)
+    return means.mean(-1), means.var(-1).sum(0) / _WANDERERS
 
 
 def _next_level(g: Tensor, chains: int) -> Tensor:

@@ -53,6 +53,12 @@ def _uncovered(mixture: Mixture, u: Tensor, pf: Tensor) -> Tensor:
     return 1 / mixture.ratios(u).sum(1) > (_UNCOVERED * pf).clamp(max=5)
 
 
+def _apart(mixture: Mixture, centre: Tensor, noise: Tensor, pf: Tensor) -> Tensor:
+    """Whether a centre is another region's. With many variables, noise alone sets two apart."""
+    gaps = (mixture.mean - centre[:, None]).square().sum(-1).where(mixture.share > 0, math.inf)
+    return _uncovered(mixture, centre[..., None], pf) & (gaps.amin(-1) > 3 * noise)[:, None]
+
+
 def cover(
     points: DesignPoints,
     failures: Tensor,
@@ -84,10 +90,10 @@ def cover(
         new = surface.calls[rows] + chains.CENTRING_CALLS <= budget[rows]
         if bool(new.any()):
             paid = rows[new]
-            means = chains.centre(surface.batch.select(paid), starts[new].T, stream).T
+            means, noise = chains.centre(surface.batch.select(paid), starts[new].T, stream)
             surface.calls[paid] += chains.CENTRING_CALLS
-            apart = _uncovered(mixture.select(paid), means[..., None], reference[paid])
-            starts[new] = means.where(apart, starts[new])
+            apart = _apart(mixture.select(paid), means.T, noise, reference[paid])
+            starts[new] = means.T.where(apart, starts[new])
             new[new.clone()] = apart[:, 0]
         barren[rows] += ~new
         pf = pf.scatter_reduce(0, rows, cdf(-length(starts.T)) * new, "amax")
