@@ -20,6 +20,19 @@ _BROAD_SHARE = 0.25
 _NARROWEST = 0.02
 
 
+def _denoised(mean: Tensor, floor: Tensor, before: Tensor) -> Tensor:
+    """The mean with each coordinate shrunk toward zero, and gone if its square is under `floor`.
+
+    Many small coordinates may each be lost in noise while their sum is not. So what shrinking takes
+    is given back, as far as it lies along the mean of the step `before`.
+    """
+    taken = (floor / mean**2).nan_to_num(1.0).clamp(max=1)
+    axis = torch.nn.functional.normalize(taken * before, dim=-1)
+    along = (taken * mean * axis).sum(-1, keepdim=True)
+    kept = (1 - (floor * axis**2).sum(-1, keepdim=True) / along**2).nan_to_num().clamp(min=0)
+    return (1 - taken) * mean + kept * along * axis
+
+
 @dataclass(frozen=True)
 class Mixture:
     """`mean` [designs, modes, n], `covariance` [designs, modes, n, n] and `share` [designs, modes].
@@ -117,7 +130,7 @@ class Mixture:
         scatter = torch.stack([(u * w[:, None]) @ u.mT for w in weights.unbind(1)], 1)
         scatter = scatter - mean[..., None] * mean[..., None, :]
         noise = scatter.diagonal(dim1=-2, dim2=-1).clamp(min=0) / effective
-        mean = mean * (1 - math.log(n) * noise / mean**2).clamp(min=0).nan_to_num()
+        mean = _denoised(mean, math.log(n) * noise, self.mean)
         axis = torch.nn.functional.normalize(mean, dim=-1)
         along = axis[..., None] * axis[..., None, :]
         lengthwise = (scatter * along).sum((-1, -2), keepdim=True)
