@@ -85,7 +85,7 @@ def main():
                 busy.kill()
         print(
             f"| {case} | {usual:,} | {small[0]:.2f} | {small[1]:.0f} | {large[0]:.2f} | "
-            f"{large[1]:.0f} | {crowded[0] / small[0]:.1f}× slower |",
+            f"{large[1]:.0f} | {crowded[0] / small[0]:.1f}× |",
             flush=True,
         )
 
