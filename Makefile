@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+DEV_EXTRAS ?= dev,xgboost,cluster
 DEBIAN_PACKAGES := libblas3 liblapack3
 
 .PHONY: run train test lint bench accuracy scaling opensees clean
@@ -40,9 +41,10 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.base
-	$(INSTALL) --editable '.[dev,xgboost,cluster]'
-	touch $@
+$(VENV)/.dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable '.[$(DEV_EXTRAS)]'
+	touch $(VENV)/.base $@
 
 $(VENV)/.bench: $(VENV)/.base
 	$(INSTALL) --editable '.[bench]'
