@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-DEV_EXTRAS ?= dev,xgboost,cluster
 DEBIAN_PACKAGES := libblas3 liblapack3
 
 .PHONY: run train test lint bench accuracy scaling opensees clean
@@ -41,9 +40,9 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt
+$(VENV)/.dev: pyproject.toml constraints.txt  # MORE_EXTRAS=,opensees adds to the same install
 	$(PYTHON) -m venv $(VENV)
-	$(INSTALL) --editable '.[$(DEV_EXTRAS)]'
+	$(INSTALL) --editable '.[dev,xgboost,cluster$(MORE_EXTRAS)]'
 	touch $(VENV)/.base $@
 
 $(VENV)/.bench: $(VENV)/.base
