@@ -4,23 +4,21 @@ One run does one of four jobs: it runs a study, fits a variable to test results,
 or analyses a problem. Each job gives `Findings`, which are then printed and written.
 """
 
-import re
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import torch
 from omegaconf import DictConfig
 
 from reliability.app import settings as config
+from reliability.app.fit import fit_table
 from reliability.app.launch import launch
 from reliability.app.output import Output
 from reliability.app.sessions import identity_of, session
 from reliability.design import cross_check
 from reliability.design.sizing import size
 from reliability.errors import InputError, InputWarning, choice, flag, located
-from reliability.inference.fitting import fit_variable
 from reliability.methods.approximation.form import form
 from reliability.methods.execution import check_seed
 from reliability.methods.sensitivity.sobol import sobol_indices
@@ -35,7 +33,6 @@ from reliability.results.form_result import FormResult
 from reliability.results.result import Result
 from reliability.runtime.devices import resolve_device
 from reliability.runtime.ranks import launched_rank
-from reliability.tables import reader
 
 # The settings that only the analysis of a problem reads. A study or a fit refuses them.
 _ANALYSIS_SETTINGS = (
@@ -109,7 +106,7 @@ def _do_job(cfg: DictConfig) -> int:
 
     if settings["fit"]["table"] is not None:
         config.refuse(_ANALYSIS_SETTINGS, "in a fit")
-        return _run_and_write(lambda: _fit(settings["fit"]), settings, device)
+        return _run_and_write(lambda: fit_table(settings["fit"]), settings, device)
 
     config.refuse(("fit",), "without fit.table")
     problem = config.load(settings)
@@ -256,43 +253,3 @@ def _study(settings: dict[str, Any]) -> Findings:
         settings["study"], "study", seed=settings["seed"], device=settings["device"]
     )
     return study()
-
-
-# Fitting a variable
-
-
-def _fit(options: dict[str, Any]) -> Findings:
-    """Fit distributions to one column of test results. Empty cells are counted and left out."""
-    reading_options = {key: options[key] for key in reader.OPTIONS}
-    table = reader.read_table(str(options["table"]), **reading_options)
-    column = _column_to_fit(table, options["column"])
-    values = table.numbers(column)
-    is_empty = np.isnan(values)
-    with located(f"{table.path}, column '{column}'"):
-        fit = fit_variable(
-            values[~is_empty],
-            name=_variable_name(column),
-            families=options["families"],
-            lower=options["lower"],
-            upper=options["upper"],
-        )
-    return simulation.fit_findings(fit, int(is_empty.sum()))
-
-
-def _column_to_fit(table: reader.Table, named: str | None) -> str:
-    """The column that the user named, or else the table's only column of numbers."""
-    if named is not None:
-        return table.find(named)
-    numeric = [name for name in table.columns if table.is_numeric(name)]
-    if len(numeric) != 1:
-        raise InputError(
-            f"{table.path}: name the results with fit.column. Columns: {', '.join(table.columns)}."
-        )
-    return numeric[0]
-
-
-def _variable_name(header: str) -> str:
-    """A name that a problem file can use: "cube strength [MPa]" gives "cube_strength"."""
-    before_unit = re.split(r"[\[(]", header)[0]
-    name = re.sub(r"\W+", "_", before_unit).strip("_")
-    return name if name.isidentifier() else "x"
