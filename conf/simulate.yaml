@@ -24,6 +24,11 @@ fit:
   lower: null
   upper: null
   sheet: null
-  header_row: null
+  header_row: null  # 0 if there is none
+  first_row: null
+  last_row: null
+  skip_rows: null
+  missing: null  # codes for no value, such as [-999]
+  not_missing: null
   decimal: null
   encoding: null

@@ -24,7 +24,12 @@ data:
   categorical: null  # columns of numbers that are codes
   group: null
   sheet: null
-  header_row: null
+  header_row: null  # 0 if there is none
+  first_row: null
+  last_row: null
+  skip_rows: null
+  missing: null  # codes for no value, such as [-999]
+  not_missing: null
   decimal: null
   encoding: null
 training:
@@ -47,6 +52,11 @@ predict:
   model: null
   table: null
   sheet: null
-  header_row: null
+  header_row: null  # 0 if there is none
+  first_row: null
+  last_row: null
+  skip_rows: null
+  missing: null  # codes for no value, such as [-999]
+  not_missing: null
   decimal: null
   encoding: null

@@ -14,6 +14,9 @@ from reliability.errors import InputError, brief, located, mapping, number, whol
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 from reliability.tables import reader
+from reliability.tables.names import best_matches
+from reliability.tables.remarks import Remarks
+from reliability.tables.table import Table
 
 # Limits that turn a mistyped grid into a message, before it exhausts the memory.
 MAX_DESIGNS = 10_000_000
@@ -38,12 +41,16 @@ class Designs:
             with the last parameter varying fastest.
         labels: A table's other columns, which are only carried into the results.
         written_as_decimals: The axes of a grid that were given as 3.0, say, and not as 3.
+        headers: By parameter, its column's header in a file, if that is not just its name.
+        remarks: What was passed over in that file, and what is in doubt.
     """
 
     values: dict[str, Tensor]
     is_grid: bool
     labels: dict[str, list[Any]] = field(default_factory=dict)
     written_as_decimals: frozenset[str] = frozenset()
+    headers: dict[str, str] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -185,13 +192,15 @@ def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
     """Read a table. A header matches one of the `wanted` names whatever its case or unit."""
     options = mapping(entry, ("path", *reader.OPTIONS))
     path = str(options.pop("path", "")).replace("\\", "/")  # it may have been written on Windows
-    table = reader.read_table(base / path, **options)
+    table = reader.read_table(base / path, wanted=wanted, is_sample=False, **options)
     _check_size(len(table.lines), len(table.columns))
+    if not table.has_header:
+        raise InputError(
+            f"{table.path}: no header: add a row of column names above the numbers, or set "
+            "header_row."
+        )
 
-    name_by_header = {reader.match_name(name, table.columns): name for name in sorted(wanted)}
-    # Where two names match one header, the one that is spelt exactly like it wins.
-    name_by_header |= {name: name for name in wanted if name in table.columns}
-
+    name_by_header = _names_by_header(table, wanted)
     values = {}
     labels = {}
     for header in table.columns:
@@ -200,7 +209,19 @@ def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
             values[name_by_header[header]] = torch.from_numpy(numbers)
         else:
             labels[header] = table.texts(header)
-    return Designs(values, is_grid=False, labels=labels)
+    headers = {name: header for header, name in name_by_header.items() if name != header}
+    return Designs(values, is_grid=False, labels=labels, headers=headers, remarks=table.remarks)
+
+
+def _names_by_header(table: Table, wanted: Collection[str]) -> dict[str, str]:
+    """Which wanted name each column gives. Where d and D both fit a header, the closer one wins."""
+    names = {}
+    for header in [*table.columns, *table.other_names]:
+        for name in best_matches(header, sorted(wanted))[:1]:
+            fitting = best_matches(name, [*table.columns, *table.other_names])
+            if header in fitting:
+                names[table.find(name)] = name
+    return names
 
 
 def _from_columns(columns: dict[str, Any]) -> Designs:

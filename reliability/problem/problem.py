@@ -84,7 +84,8 @@ class Problem:
         self.variables = self._checked.distribution.variables
         self.correlation = self._checked.distribution.correlation
         self.constants = self._checked.parameters.constants
-        for line in unconverted_angles(self._checked):
+        self._checked.designs.remarks.log_notes()
+        for line in [*self._checked.designs.remarks.warnings, *unconverted_angles(self._checked)]:
             warn(line)
 
     def __len__(self) -> int:

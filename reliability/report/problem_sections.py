@@ -9,6 +9,7 @@ from torch import Tensor
 from reliability.problem.angles import unconverted_angles
 from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
+from reliability.report import table_sections
 from reliability.report.findings import Section
 from reliability.variables.nataf import moments
 
@@ -31,12 +32,13 @@ def problem_sections(problem: Problem, terminal: bool = False) -> list[Section]:
     return [
         Section("Variables", "A range is over the designs.", variables, terminal=terminal),
         Section("Limit state and designs", "Failure is g ≤ 0.", other_items, terminal=terminal),
+        *table_sections.how_it_was_read(checked(problem).designs.remarks, "design table"),
     ]
 
 
 def doubts(problem: Problem) -> list[str]:
     """Warnings about the problem as it was stated."""
-    return unconverted_angles(checked(problem))
+    return [*checked(problem).designs.remarks.warnings, *unconverted_angles(checked(problem))]
 
 
 def _variables(problem: Problem, description: dict[str, Any]) -> list[dict[str, Any]]:
@@ -73,7 +75,9 @@ def _other_items(problem: Problem, description: dict[str, Any]) -> list[tuple[st
         items.append((f"model {name}", _stated(model)))
     design_key = "design" if "design" in description else "design_table"
     for name, values in description[design_key].items():
-        items.append((f"design {name}", _stated(values)))
+        header = checked(problem).designs.headers.get(name)
+        source = f", from the column {header}" if header else ""
+        items.append((f"design {name}{source}", _stated(values)))
     if labels := checked(problem).designs.labels:
         items.append(("labels, not used by the problem", ", ".join(labels)))
     for name, value in description["constants"].items():

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reliability.problem.problem import Problem, checked
 from reliability.report import plots
 from reliability.report.beta_plots import beta_plots
 from reliability.report.findings import Plot, Section
@@ -86,6 +87,17 @@ def _caveats(result: Result) -> list[str]:
         source = "central differences" if gradient == "central" else "a local response surface"
         lines.append(f"Gradients came from {source}.")
     return lines
+
+
+def under_own_headers(results: "DataFrame", problem: Problem) -> "DataFrame":
+    """The results with each design parameter once, under the header that the user's table has."""
+    headers = checked(problem).designs.headers
+    twice = {
+        name: header
+        for name, header in headers.items()
+        if f"design.{name}" not in results and results[name].equals(results[header])
+    }
+    return results.drop(columns=list(twice.values())).rename(columns=twice)
 
 
 def overview(layout: Layout, results: "DataFrame") -> Section:

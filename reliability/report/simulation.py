@@ -30,10 +30,11 @@ def result_findings(result: Result) -> Findings:
     problem = result.problem
     layout = Layout(result)
     tables = result.tables()
+    shown = result_sections.under_own_headers(tables["results"], problem)
     sections = [
-        result_sections.overview(layout, tables["results"]),
+        result_sections.overview(layout, shown),
         *problem_sections(problem),
-        result_sections.every_design(result, layout, tables["results"]),
+        result_sections.every_design(result, layout, shown),
     ]
     if convergence_of(result) is not None and not np.isnan(layout.beta).all():
         sections.append(result_sections.convergence(result, layout))

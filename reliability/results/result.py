@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.normal import pf_of
-from reliability.problem.problem import Problem
+from reliability.problem.problem import Problem, checked
 from reliability.results.printable import Printable, design_frame
 from reliability.results.unseen import unseen_in_words
 
@@ -84,7 +84,13 @@ class Result(Printable):
         columns = {name: getattr(self, name) for name in _COLUMNS}
         if self.problem.target_beta is not None:
             columns["meets_target"] = pd.array(self.meets_target, dtype="boolean")
-        return design_frame(self.problem, columns)
+        frame = design_frame(self.problem, columns)
+        # A design table's own headers, with their units, stand beside the names that they gave.
+        designs = checked(self.problem).designs
+        for name, header in designs.headers.items():
+            if header not in frame.columns:
+                frame[header] = designs.values[name].detach().cpu().numpy()
+        return frame
 
     def tables(self) -> dict[str, "DataFrame"]:
         """Every table of this result, by the name of its file."""

@@ -45,7 +45,7 @@ def read_runs(path: Path, texts: tuple[str, ...], numbers: tuple[str, ...]) -> "
     """
     import pandas as pd
 
-    table = read_table(path)
+    table = read_table(path, wanted=texts + numbers, is_sample=False, missing=[], skip_rows=[])
     if set(table.numbers("format_version")) != {FORMAT_VERSION}:
         raise InputError(
             f"{path}: its format_version is not one that this release reads. Upgrade betagrad."

@@ -1,128 +1,258 @@
-"""Finding the header and the data among the titles, units and notes that people put around them."""
+"""Finding the wanted table on a sheet, by its shape: which rows are data, and under what names."""
 
-import re
+from collections.abc import Set
+from dataclasses import dataclass
 
-from reliability.errors import InputError, whole
-from reliability.tables.cells import Cell, Row
-from reliability.tables.numbers import is_missing, is_number
+from reliability.errors import InputError
+from reliability.tables import summary_rows
+from reliability.tables.cells import EMPTY, NUMBER, TEXT, Row, Sheet, address, as_text, quoted
+from reliability.tables.heading import Heading, check_first_row_is_data, column_names, read_heading
+from reliability.tables.remarks import Remarks, listed
+from reliability.tables.shape import Label, Shape
+from reliability.tables.side_by_side import without_neighbours
+from reliability.tables.stacked import Block, stacked_tables
 
-# The layout is told from the first rows, so that a long file costs no more.
-_ROWS_TO_INSPECT = 200
-# At most this many rows under the header are taken for units or markers; any more are data.
-_MAX_UNIT_ROWS = 3
-# A last row that starts with one of these sums up the others.
-_SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
-# The start of a figure, however roughly written: 12, -.5, ~3 or <0.1. The units 1/s and 10^3 kN
-# are not figures.
-_FIGURE = re.compile(r"[-+~<>≈ ]*[.,]?\d(?!/|0\^)")
-
-
-def is_comment(cells: list[Cell]) -> bool:
-    """Whether a row is a line of comment. The space tells it from a value such as #N/A."""
-    return len(cells) == 1 and str(cells[0]).startswith("# ")
+# Where no name tells which table is meant, one with this many times the rows of any other is.
+_MANY_TIMES_LONGER = 3
+_NAMES_TO_SHOW = 3  # of another table, by which the user knows it
 
 
-def find_header(rows: list[Row], stated_line: int | None) -> int:
-    """The index in `rows` of the header: the row on `stated_line` of the file, or else a guess."""
-    if stated_line is None:
-        return _guess_header(rows)
-    header_line = whole("header_row", stated_line)
-    for index, (line, _) in enumerate(rows):
-        if line == header_line:
-            return index
-    raise InputError(f"header_row {header_line} is blank or past the end of the table.")
+@dataclass(frozen=True)
+class StatedLines:
+    """What the user says of the layout, in lines of the file. None leaves a thing to be found.
+
+    Attributes:
+        header: The line of names, or 0 if there is none.
+        first: The first line of data.
+        last: The last line of data.
+        skipped: The lines between those two that are not data.
+    """
+
+    header: int | None = None
+    first: int | None = None
+    last: int | None = None
+    skipped: frozenset[int] | None = None
 
 
-def _guess_header(rows: list[Row]) -> int:
-    """The index of the first full row of names before the numbers start."""
+@dataclass(frozen=True)
+class Layout:
+    """A table as it was found.
+
+    Attributes:
+        header: Its row of names, if it has one.
+        names: By column. A name may be repeated.
+        second_names: By column, the cell under the header, which may be the rest of its name.
+        data: Its rows of data.
+    """
+
+    header: Row | None
+    names: dict[int, str]
+    second_names: dict[int, str]
+    data: list[Row]
+
+
+def find_table(
+    sheet: Sheet, rows: list[Row], wanted: Set[str], stated: StatedLines, remarks: Remarks
+) -> Layout:
+    """The table that has the `wanted` names, which are `bare`. All else goes into the `remarks`."""
+    rows = _within_stated_lines(rows, stated, remarks)
+    rows = without_neighbours(rows, wanted, remarks)
+    blocks = stacked_tables(rows, wanted, stated.header, stated.first)
+    block = _choose(blocks, wanted, stated, remarks)
+    heading = read_heading(block, wanted, stated.header)
+
+    data = _data_rows(heading, block, stated, remarks)
+    names = column_names(heading, Shape(data))
+    _check_cells_without_names(sheet, heading.header, names, data, remarks)
+    second_names = {}
+    if heading.header and heading.units:
+        # Only under a name that spans several columns. Elsewhere that cell is a unit, such as m.
+        spanning = [c for c in names if names[c] != heading.header.cell(c)]
+        second_names = {column: as_text(heading.units[0].cell(column)) for column in spanning}
+    return Layout(heading.header, names, second_names, data)
+
+
+def _within_stated_lines(rows: list[Row], stated: StatedLines, remarks: Remarks) -> list[Row]:
     if not rows:
         raise InputError("the table is empty.")
-    lines = [line for line, _ in rows[:_ROWS_TO_INSPECT]]
-    head = [cells for _, cells in rows[:_ROWS_TO_INSPECT]]
+    lines = {row.line for row in rows}
+    for key, line in (("header_row", stated.header), ("first_row", stated.first)):
+        if line and line not in lines:
+            raise InputError(f"{key} {line} is blank or past the end of the table.")
 
-    # The data start at the first row that has as many numbers as any.
-    number_counts = [sum(map(is_number, cells)) for cells in head]
-    most_numbers = max(number_counts)
-    data_start = number_counts.index(most_numbers) if most_numbers else len(head)
+    first = stated.header or 1
+    last = stated.last or rows[-1].line
+    if not first + bool(stated.header) <= (stated.first or last) <= last:
+        raise InputError("no rows are left: header_row, first_row and last_row must be in order.")
+    skipped = stated.skipped or frozenset()
+    kept = [row for row in rows if first <= row.line <= last and row.line not in skipped]
+    remarks.passed_over("above header_row", [row for row in rows if row.line < first])
+    remarks.passed_over("as skip_rows says", [row for row in rows if row.line in skipped])
+    remarks.passed_over("under last_row", [row for row in rows if row.line > last])
+    if not kept:
+        raise InputError("no rows are left. Check last_row and skip_rows.")
+    return kept
 
-    candidates = [index for index in range(data_start) if number_counts[index] == 0]
-    if not candidates:
-        raise InputError(
-            "no header: add a row of column names above the numbers, or set header_row."
+
+def _choose(blocks: list[Block], wanted: Set[str], stated: StatedLines, remarks: Remarks) -> Block:
+    """The table that is meant. With a stated last row, those under the same names are joined."""
+    if len(blocks) == 1:
+        return blocks[0]
+    if stated.header or stated.first:
+        line = stated.header or stated.first or 0
+        chosen = [next(block for block in blocks if line <= block.body[-1].line)]
+    else:
+        chosen = _likeliest(blocks, wanted)
+
+    first = chosen[0]
+    if stated.last:
+        header = _header_cells(first, wanted)
+        from_first = blocks[[block is first for block in blocks].index(True) :]
+        chosen = [block for block in from_first if _header_cells(block, wanted) == header]
+    elif len(chosen) > 1:
+        raise InputError(_several_tables(chosen, wanted))
+
+    others = [block for block in blocks if not any(block is one for one in chosen)]
+    remarks.passed_over("other tables", [_described(block, wanted) for block in others])
+    remarks.passed_over("repeated headings", [row for one in chosen[1:] for row in one.heading])
+    return Block(first.heading, [row for block in chosen for row in block.body])
+
+
+def _likeliest(blocks: list[Block], wanted: Set[str]) -> list[Block]:
+    """The tables that have most of the wanted names, or else the long ones."""
+    most = max(len(block.heading_words & wanted) for block in blocks)
+    if most:
+        first, *others = [block for block in blocks if len(block.heading_words & wanted) == most]
+        return [first, *(one for one in others if not summary_rows.sums_up(one.body, first.body))]
+    longest = max(blocks, key=lambda block: len(block.body))
+    return [
+        block
+        for block in blocks
+        if _MANY_TIMES_LONGER * len(block.body) > len(longest.body)
+        and not summary_rows.sums_up(block.body, longest.body)
+    ]
+
+
+def _header_cells(block: Block, wanted: Set[str]) -> list[object]:
+    header = read_heading(block, wanted, None).header
+    return [] if header is None else list(header.cells)
+
+
+def _described(block: Block, wanted: Set[str]) -> str:
+    names = [quoted(str(cell)) for cell in _header_cells(block, wanted) if cell != ""]
+    more = ", ..." if len(names) > _NAMES_TO_SHOW else ""
+    return f"{block} ({', '.join(names[:_NAMES_TO_SHOW])}{more})" if names else str(block)
+
+
+def _several_tables(blocks: list[Block], wanted: Set[str]) -> str:
+    headers = [read_heading(block, wanted, None).header for block in blocks]
+    choices = [
+        f"header_row={header.line}" if header else f"first_row={block.body[0].line}"
+        for header, block in zip(headers, blocks, strict=True)
+    ]
+    message = (
+        f"several tables could be meant: {listed([_described(one, wanted) for one in blocks])}. "
+        f"Choose one with {listed(choices)}."
+    )
+    if all(_header_cells(block, wanted) == _header_cells(blocks[0], wanted) for block in blocks):
+        message += f" To join them, set last_row={blocks[-1].body[-1].line}."
+    return message
+
+
+def _data_rows(heading: Heading, block: Block, stated: StatedLines, remarks: Remarks) -> list[Row]:
+    """The rows of a table that are data, and nothing else."""
+    remarks.passed_over("titles above the table", heading.titles)
+    remarks.passed_over("units and markers under the header", heading.units)
+    rows = heading.data + block.body
+    if stated.first:
+        remarks.passed_over("above first_row", [row for row in rows if row.line < stated.first])
+        rows = [row for row in rows if row.line >= stated.first]
+    if not rows:
+        raise InputError("the table has no rows under its header.")
+
+    if heading.header is None:
+        if stated.header is None and stated.first is None:
+            check_first_row_is_data(rows)
+        remarks.note(f"The table has no header, so its data start on line {rows[0].line}.")
+    elif TEXT not in heading.header.kinds:
+        remarks.warn(
+            f"The header, {heading.header}, is all numbers. If it is data, set header_row=0."
         )
-    widest = max(_count_filled(head[index]) for index in candidates)
-    candidates = [index for index in candidates if _count_filled(head[index]) == widest]
+    if not block.body:  # in a table of text, nothing tells a note from the data
+        return [row for row in rows if not row.is_comment]
 
-    # Of rows equally wide, one that a blank line parts from the next is a title. Blank lines are
-    # not among the rows, so they show as a jump in the line numbers.
-    header = candidates[0]
-    for following in candidates[1:]:
-        blank_line_between = lines[following] - lines[header] > following - header
-        if not blank_line_between:
-            break
-        header = following
-    return header
-
-
-def data_rows(header: list[Cell], rows: list[Row]) -> list[Row]:
-    """The rows of data, without units and markers above them or notes and totals below.
-
-    Args:
-        header: The cells of the header. Rows that repeat it are left out too.
-        rows: All rows under the header.
-    """
-    rows = [(line, cells) for line, cells in rows if cells != header]
-    has_numbers = any(is_number(cell) for _, cells in rows[:_ROWS_TO_INSPECT] for cell in cells)
-    if not has_numbers:  # in a table of text, nothing tells a note from the data
-        return rows
-
-    start = 0
-    for _, cells in rows[:_MAX_UNIT_ROWS]:
-        if not _is_units_or_marker(cells):
-            break
-        start += 1
-    end = len(rows)
-    for _, cells in reversed(rows[start:]):
-        if not _is_note_or_summary(cells, len(header)):
-            break
-        end -= 1
-    return rows[start:end]
+    rows = _without_words_between(rows, block.heading, remarks)
+    if stated.skipped is None:
+        rows = summary_rows.without_subtotals(rows, remarks)
+    if stated.last is None:
+        rows = summary_rows.without_closing_rows(rows, remarks)
+    if stated.first is None:
+        rows = summary_rows.without_opening_rows(rows, remarks)
+    return rows
 
 
-def _is_units_or_marker(cells: list[Cell]) -> bool:
-    """Whether a row has words and no figure, or nothing but dashes."""
-    has_figure = any(_FIGURE.match(str(cell)) for cell in cells)
-    # A label followed by missing values is a row of data.
-    values = cells[1:] or cells
-    all_missing = all(map(is_missing, values))
-    only_dashes = set(cells) <= {"-", ""}
-    return only_dashes or not (has_figure or all_missing)
+def _without_words_between(rows: list[Row], heading: list[Row], remarks: Remarks) -> list[Row]:
+    """Leave out the comments, subheadings and repeated headings that stand among the data."""
+    shape = Shape([row for row in rows if NUMBER in row.kinds])
+    heading_cells = [row.cells for row in heading if row.line < rows[0].line]
+    last_with_numbers = max(row.line for row in rows if NUMBER in row.kinds or row is rows[0])
+    kept, comments, repeats, subheadings = [], [], [], []
+    for row in rows:
+        if row.is_comment and (row.filled == 1 or shape.label_of(row) is not Label.USUAL):
+            comments.append(row)
+        elif TEXT in row.kinds and row.cells in heading_cells:
+            repeats.append(row)
+        elif row.line < last_with_numbers and _is_subheading(row, shape):
+            subheadings.append(row)
+        else:
+            kept.append(row)
+    remarks.passed_over("comments", comments)
+    remarks.passed_over("repeated headings", repeats)
+    if subheadings:
+        remarks.warn(
+            f"Passed over words among the data: {listed(subheadings)}. The rows above and below "
+            "were read as one table; first_row and last_row choose a part of it."
+        )
+    return kept
 
 
-def _is_note_or_summary(cells: list[Cell], column_count: int) -> bool:
-    is_note = column_count > 1 and _count_filled(cells) == 1 and not is_number(cells[-1])
-    label = str(cells[0]).lower().rstrip(":")
-    return is_note or label in _SUMMARY_LABELS
+def _is_subheading(row: Row, shape: Shape) -> bool:
+    """Whether a row is one cell of text that is neither a label of the data nor a value."""
+    if row.kinds.strip(EMPTY) != TEXT or len(shape.dense) < 2 or shape.is_row_without_values(row):
+        return False
+    return row.follows_blank or shape.label_of(row) is Label.WORD
 
 
-def _count_filled(cells: list[Cell]) -> int:
-    return sum(cell != "" for cell in cells)
+def _check_cells_without_names(
+    sheet: Sheet, header: Row | None, names: dict[int, str], data: list[Row], remarks: Remarks
+) -> None:
+    """Note the cells under no name, and stop where they show that a row's cells have shifted."""
+    width = max(names) + 1 if names else 0
+    too_long = [row for row in data if len(row.cells) > width]
+    if sheet.delimiter and too_long and header is not None:
+        _check_for_shifts(sheet, header, too_long, Shape(data))
+
+    columns = set(range(max(len(row.cells) for row in data))) - set(names)
+    for column in sorted(columns):
+        filled = [row for row in data if row.kind(column) != EMPTY]
+        if filled:
+            first = f"{address(filled[0].line, column)} ({quoted(filled[0].cells[column])})"
+            others = f" and {len(filled) - 1:,} more under it" if len(filled) > 1 else ""
+            remarks.note(f"Passed over a column with no name: cell {first}{others}.")
 
 
-def named_columns(header: Row, body: list[Row]) -> dict[str, list[Cell]]:
-    """The cells under each name. Short rows are padded, and a column with no name is left out."""
-    header_line, header_cells = header
-    names = [cell if isinstance(cell, str) else f"{cell:g}" for cell in header_cells]
-    for line, cells in body:
-        if len(cells) > len(names):
+def _check_for_shifts(sheet: Sheet, header: Row, too_long: list[Row], shape: Shape) -> None:
+    """An unquoted delimiter, as in 0,5, moves the rest of its row to the right."""
+    width = len(header.cells)
+    typed_width = {line: len(cells) for line, cells in sheet.lines}
+    for row in too_long:
+        # A spreadsheet saves every row, the header too, as wide as the widest.
+        is_saved_evenly = typed_width[row.line] <= typed_width[header.line]
+        has_moved = row.kind(width) == NUMBER or any(
+            row.kind(column) == NUMBER for column in shape.textual if column < width
+        )
+        if has_moved and not is_saved_evenly:
             raise InputError(
-                f"line {line} has {len(cells)} cells under a header of {len(names)} (line "
-                f"{header_line}). Name every column, and quote cells that hold the delimiter."
+                f"line {row.line} has {len(row.cells)} cells under a header of {width} (line "
+                f"{header.line}). Name every column, and quote cells that hold the delimiter."
             )
-    columns: dict[str, list[Cell]] = {}
-    for index, name in enumerate(names):
-        if name in columns:
-            raise InputError(f"line {header_line}: two columns are called '{name}'. Rename one.")
-        if name:
-            columns[name] = [cells[index] if index < len(cells) else "" for _, cells in body]
-    return columns

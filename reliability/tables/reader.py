@@ -1,193 +1,215 @@
 """The one reader behind every table that betagrad takes."""
 
-import logging
-import math
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-import numpy as np
+from reliability.errors import InputError, brief, choice, located, number, whole
+from reliability.tables.cells import (
+    EMPTY,
+    MAX_BYTES,
+    MISSING,
+    TEXT,
+    Cell,
+    Row,
+    Sheet,
+    as_text,
+    column_letters,
+    tidy,
+)
+from reliability.tables.delimited import read_delimited
+from reliability.tables.layout import Layout, StatedLines, find_table
+from reliability.tables.names import bare
+from reliability.tables.numbers import kind_of, parse
+from reliability.tables.remarks import Remarks, listed
+from reliability.tables.table import Codes, Table
+from reliability.tables.text import read_text
+from reliability.tables.workbook import read_workbook
 
-from reliability.errors import InputError, brief, choice, located, unknown
-from reliability.numerics.quantiles import Array
-from reliability.tables import layout
-from reliability.tables.cells import Cell, read_cells
-from reliability.tables.numbers import decimal_marks, is_missing, is_number, parse
-
-log = logging.getLogger("betagrad")
-
-OPTIONS = ("sheet", "header_row", "decimal", "encoding")  # of `read_table`
+OPTIONS = (  # of `read_table`, which a user may state beside any table
+    "sheet",
+    "header_row",
+    "first_row",
+    "last_row",
+    "skip_rows",
+    "missing",
+    "not_missing",
+    "decimal",
+    "encoding",
+)
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
-_MAX_LINES_IN_NOTICE = 10  # so that the notice of skipped rows stays short
-
-
-def match_name(name: str, candidates: Iterable[str]) -> str | None:
-    """The one candidate that `name` means, forgiving spaces, letter case and a trailing unit.
-
-    Returns:
-        The candidate, or None if none fits or several fit equally well.
-    """
-    candidates = list(candidates)
-    # A unit is forgiven only where one side has none, so "t [m]" never means "t [mm]".
-    no_unit_clash = [other for other in candidates if not (_has_unit(other) and _has_unit(name))]
-
-    # How names are simplified before they are compared, and among which: the strictest way first.
-    comparisons: list[tuple[Callable[[str], str], list[str]]] = [
-        (str, candidates),
-        (_without_case_or_spaces, candidates),
-        (_without_unit, no_unit_clash),
-        (lambda text: _without_case_or_spaces(_without_unit(text)), no_unit_clash),
-    ]
-    for simplified, among in comparisons:
-        found = [other for other in among if simplified(other) == simplified(name)]
-        if len(found) == 1:
-            return found[0]
-    return None
-
-
-def _without_case_or_spaces(name: str) -> str:
-    return re.sub(r"[\s_]+", "", name).casefold()
-
-
-def _without_unit(name: str) -> str:
-    """A name without the brackets at its end, as in "fc (MPa)" or "fc [MPa]"."""
-    return re.sub(r"\s*[\[(][^\[\]()]*[\])]\s*$", "", name)
-
-
-def _has_unit(name: str) -> bool:
-    return _without_unit(name) != name
-
-
-@dataclass(frozen=True)
-class Table:
-    """Named columns of raw cells, which become numbers or text when they are asked for.
-
-    Attributes:
-        path: The file, for messages.
-        columns: The cells under each header, one for each row.
-        lines: The line of the file that each row came from.
-        delimiter: What parts the cells; "" for a workbook.
-        decimal: The decimal mark that the user stated, "." or ",", if any.
-    """
-
-    path: Path
-    columns: dict[str, list[Cell]]
-    lines: list[int]
-    delimiter: str
-    decimal: str | None
-
-    def find(self, name: str) -> str:
-        """The header that `name` means."""
-        header = match_name(str(name), self.columns)
-        if header is None:
-            with located(self.path):
-                raise unknown("column", name, self.columns)
-        return header
-
-    def is_numeric(self, name: str) -> bool:
-        """Whether a column is meant to hold numbers: half or more of its filled cells do."""
-        filled = [cell for cell in self.columns[self.find(name)] if not is_missing(cell)]
-        return 2 * sum(map(is_number, filled)) >= len(filled)
-
-    def texts(self, name: str) -> list[str]:
-        """A column as text."""
-        cells = self.columns[self.find(name)]
-        return [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
-
-    def numbers(self, name: str, complete: bool = False) -> Array:
-        """A column as numbers, [rows]. A missing value is NaN, or an error if `complete`."""
-        name = self.find(name)
-
-        def bad_cell(line: int, fault: str) -> InputError:
-            return InputError(f"line {line}, column '{name}': {fault}. Correct that cell.")
-
-        with located(self.path):
-            mark = self._decimal_mark(name)
-            values = []
-            for line, cell in zip(self.lines, self.columns[name], strict=True):
-                value = math.nan if is_missing(cell) else parse(cell, mark)
-                if value is None:
-                    raise bad_cell(line, f"{brief(cell)} is not a number")
-                if complete and math.isnan(value):
-                    raise bad_cell(line, "a value is missing")
-                values.append(value)
-        return np.array(values)
-
-    @cached_property
-    def _marks_in_file(self) -> set[str]:
-        """The decimal marks that any cell of any column proves."""
-        marks: set[str] = set()
-        for cells in self.columns.values():
-            marks |= decimal_marks(cells)
-        return marks
-
-    def _decimal_mark(self, name: str) -> str:
-        """A column's decimal mark: as stated, as its cells prove, or as the other columns do."""
-        if self.decimal:
-            return self.decimal
-        cells = self.columns[name]
-        marks = decimal_marks(cells)
-        if len(marks) > 1:
-            raise InputError(f"column '{name}' mixes decimal points and commas. Use one of them.")
-        if not marks:
-            marks = self._marks_in_file
-        if len(marks) == 1:
-            return next(iter(marks))
-
-        # Nothing proves a mark, so it is a point. But 1,234 could be either; and so could 1.234
-        # between semicolons, which spreadsheets use where the decimal mark is a comma.
-        for line, cell in zip(self.lines, cells, strict=True):
-            doubtful = isinstance(cell, str) and ("," in cell or self.delimiter == ";")
-            if doubtful and parse(cell, ".") != parse(cell, ","):
-                raise InputError(
-                    f"line {line}, column '{name}': {brief(cell)} is ambiguous: its mark may "
-                    "separate decimals or thousands. Set 'decimal' to point or comma."
-                )
-        return "."
 
 
 def read_table(
     path: str | Path,
     *,
+    wanted: Iterable[object] = (),
+    is_sample: bool = True,
     sheet: str | int | None = None,
     header_row: int | None = None,
+    first_row: int | None = None,
+    last_row: int | None = None,
+    skip_rows: Any = None,
+    missing: Any = None,
+    not_missing: Any = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read a CSV or Excel table. Every row that is passed over is named in a notice.
+    """Read a CSV or Excel table. Its `remarks` name everything that was passed over.
 
-    An option that is left out is worked out from the file.
+    An option that is left out is worked out from the file. Lines are counted from 1.
 
     Args:
         path: The file.
+        wanted: The names that will be asked for. They choose among the tables of a sheet.
+        is_sample: Whether the rows will be pooled. If so, an ambiguous row stops the reading.
         sheet: The name of a workbook's sheet.
-        header_row: The line of the file that has the column names, counted from 1.
+        header_row: The line that has the column names, or 0 if there is none.
+        first_row: The first line of data.
+        last_row: The last line of data.
+        skip_rows: Lines between those two that are not data.
+        missing: Numbers or words that stand for no value. An empty list says that there are none.
+        not_missing: Numbers that look like such codes, and are real.
         decimal: The decimal mark, "point" or "comma".
         encoding: The encoding of a text file, such as "cp1252".
     """
     path = Path(path)
+    remarks = Remarks(is_sample)
     with located(path):
         mark = None
         if decimal is not None:
             mark = _DECIMAL_MARKS[choice("decimal", decimal, _DECIMAL_MARKS)]
-        rows, delimiter = read_cells(path, sheet, None if encoding is None else str(encoding))
-        rows = [(line, cells) for line, cells in rows if not layout.is_comment(cells)]
+        codes = _stated_codes(missing, not_missing)
+        stated = _stated_lines(header_row, first_row, last_row, skip_rows)
+        names = {bare(str(name)) for name in wanted if name is not None} - {""}
 
-        header_index = layout.find_header(rows, header_row)
-        header_line, header_cells = rows[header_index]
-        body = layout.data_rows(header_cells, rows[header_index + 1 :])
-        if not body:
-            raise InputError("the table has no rows under its header.")
-        columns = layout.named_columns(rows[header_index], body)
+        content = _read_sheet(path, sheet, encoding, mark, remarks)
+        layout = find_table(content, _rows_of(content, codes), names, stated, remarks)
 
-    data_lines = [line for line, _ in body]
-    used_lines = {header_line, *data_lines}
-    skipped = [str(line) for line, _ in rows if line not in used_lines]
-    if skipped:
-        shown = ", ".join(skipped[:_MAX_LINES_IN_NOTICE])
-        log.info(
-            "%s: passed over %d title, unit or note row(s): line %s.", path, len(skipped), shown
-        )
-    return Table(path, columns, data_lines, delimiter, mark)
+    lines = [row.line for row in layout.data]
+    if hidden := sorted(content.hidden.intersection(lines)):
+        remarks.warn(f"Rows that the workbook hides were read too: {listed(hidden)}.")
+    headers, other_names = _unique_names(layout, remarks)
+    return Table(
+        path=path,
+        columns={name: [row.cell(c) for row in layout.data] for c, name in headers.items()},
+        lines=lines,
+        delimiter=content.delimiter,
+        decimal=mark,
+        codes=codes,
+        has_header=layout.header is not None,
+        other_names=other_names,
+        copies=_copies(content, headers, lines, remarks),
+        remarks=remarks,
+    )
+
+
+def _stated_lines(header: Any, first: Any, last: Any, skipped: Any) -> StatedLines:
+    lines = None
+    if skipped is not None:
+        lines = frozenset(whole("each of skip_rows", line) for line in _as_list(skipped))
+    return StatedLines(
+        header=None if header is None else whole("header_row", header, least=0),
+        first=None if first is None else whole("first_row", first),
+        last=None if last is None else whole("last_row", last),
+        skipped=lines,
+    )
+
+
+def _stated_codes(missing: Any, not_missing: Any) -> Codes:
+    numbers = set()
+    words = set()
+    for code in _as_list(missing):
+        if not isinstance(code, str | int | float) or isinstance(code, bool):
+            raise InputError(f"missing must be a list such as [-999], got {brief(missing)}.")
+        value = parse(tidy(str(code)), ".")
+        if value is None:
+            words.add(tidy(str(code)).lower())
+        else:
+            numbers.add(value)
+    real = {number("each of not_missing", value) for value in _as_list(not_missing)}
+    return Codes(numbers, words, real, are_none=missing is not None and not numbers and not words)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple | set) else [value]
+
+
+def _read_sheet(
+    path: Path, sheet: str | int | None, encoding: Any, decimal: str | None, remarks: Remarks
+) -> Sheet:
+    suffix = path.suffix.lower()
+    if suffix in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{path.suffix} files cannot be read. Save it as .xlsx or CSV.")
+    if suffix in (".xlsx", ".xlsm"):
+        return read_workbook(path, sheet)
+    if sheet is not None:
+        raise InputError("only an Excel workbook has sheets. Leave 'sheet' out.")
+    stated = None if encoding is None else str(encoding)
+    return read_delimited(read_text(path, MAX_BYTES, stated, remarks.warn), decimal)
+
+
+def _rows_of(sheet: Sheet, codes: Codes) -> list[Row]:
+    """The rows that are not blank, with the kind of each cell."""
+
+    def kind(cell: Cell) -> str:
+        found = kind_of(cell)
+        return MISSING if found == TEXT and str(cell).lower() in codes.words else found
+
+    rows = []
+    follows_blank = False
+    for line, cells in sheet.lines:
+        kinds = "".join(map(kind if codes.words else kind_of, cells)).rstrip(EMPTY)
+        if kinds:
+            filled = cells if len(kinds) == len(cells) else cells[: len(kinds)]
+            rows.append(Row(line, filled, kinds, follows_blank))
+        follows_blank = not kinds
+    return rows
+
+
+def _unique_names(layout: Layout, remarks: Remarks) -> tuple[dict[int, str], dict[str, list[str]]]:
+    """A name of its own for each column, and the other names by which one may be asked for."""
+    columns_by_name = defaultdict(list)
+    for column, name in layout.names.items():
+        columns_by_name[name].append(column)
+
+    headers = {}
+    other_names = defaultdict(list)
+    for name, columns in columns_by_name.items():
+        first = columns[0]
+        if all(row.cell(c) == row.cell(first) for c in columns[1:] for row in layout.data):
+            headers[first] = name
+            copies = [f"column {column_letters(column)}" for column in columns[1:]]
+            remarks.passed_over(f"a copy of '{name}'", copies)
+            continue
+        for count, column in enumerate(columns, 1):
+            headers[column] = f"{name}_{count}"
+            other_names[name].append(headers[column])
+        letters = listed([column_letters(column) for column in columns])
+        unique = listed([f"'{header}'" for header in other_names[name]])
+        remarks.note(f"Columns {letters} have one name, and are called {unique}.")
+
+    for column, header in headers.items():
+        typed = as_text(layout.header.cell(column)) if layout.header else column_letters(column)
+        for spelling in {typed, layout.second_names.get(column, "")} - {"", *headers.values()}:
+            if header not in other_names[spelling]:
+                other_names[spelling].append(header)
+    return dict(sorted(headers.items())), dict(other_names)
+
+
+def _copies(
+    sheet: Sheet, headers: dict[int, str], lines: list[int], remarks: Remarks
+) -> dict[str, set[int]]:
+    """By column, the rows of data that have their value from a merged cell above them."""
+    data_lines = set(lines)
+    copies = defaultdict(set)
+    for line, column in sheet.copies:
+        if line in data_lines and column in headers:
+            copies[headers[column]].add(line)
+    if copies:
+        names = listed([f"'{name}'" for name in headers.values() if name in copies])
+        remarks.note(f"A merged cell gives its value to every row that it spans, in {names}.")
+    return dict(copies)

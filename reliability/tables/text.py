@@ -3,6 +3,7 @@
 import codecs
 import logging
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from reliability.errors import InputError
@@ -21,6 +22,8 @@ _BYTE_ORDER_MARKS = (
 # Chinese and Korean.
 _LATIN_PAGES = ["cp1252", "cp1250"]
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1256", "cp932", "gbk", "cp949"]
+_EAST_ASIAN_PAGES = ["gbk", "cp932", "cp949", "cp950"]
+_SIGNS = "°±×℃‰·′″²³（）％"  # that stand beside Greek letters in headers
 
 # An encoding is guessed from the start of a file, so that a large file costs no more.
 _UTF16_SAMPLE_BYTES = 4096
@@ -55,7 +58,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"cannot be read: {error.strerror}.") from None
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
+def read_text(
+    path: Path, limit: int, encoding: str | None = None, warn: Callable[[str], None] = log.warning
+) -> str:
     """The text of a file, with plain newlines and plain spaces.
 
     Args:
@@ -63,12 +68,13 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
         limit: The largest size that is accepted, in bytes.
         encoding: The encoding, which the whole file must then fit. Without one it is guessed,
             and bytes that do not fit the guess are replaced.
+        warn: What is told of a guess that may well be wrong.
     """
     raw = read_bytes(path, limit)
     if encoding:
         on_bad_bytes = "strict"
     else:
-        encoding = _guess_encoding(raw, path)
+        encoding = _guess_encoding(raw, path, warn)
         on_bad_bytes = "replace"
     try:
         text = raw.decode(encoding, on_bad_bytes)
@@ -80,7 +86,7 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     return text.translate(_PLAIN_CHARACTERS).rstrip(_DOS_END_OF_FILE)
 
 
-def _guess_encoding(raw: bytes, path: Path) -> str:
+def _guess_encoding(raw: bytes, path: Path, warn: Callable[[str], None]) -> str:
     """The encoding of a file's bytes. A warning names it where the guess may well be wrong."""
     for mark, name in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
@@ -102,9 +108,7 @@ def _guess_encoding(raw: bytes, path: Path) -> str:
     non_ascii = len(text) - len(text.encode("ascii", "ignore"))
     readable = non_ascii - unreadable
     encoding = "utf-8" if readable > 2 * unreadable else _guess_code_page(raw)
-    log.warning(
-        "%s is not all UTF-8; read as %s. If names look wrong, save it as UTF-8.", path, encoding
-    )
+    warn(f"{path} is not all UTF-8; read as {encoding}. If names look wrong, save it as UTF-8.")
     return encoding
 
 
@@ -114,6 +118,9 @@ def _guess_code_page(raw: bytes) -> str:
 
     word_with_high_byte = rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*"
     words = b" ".join(re.findall(word_with_high_byte, raw[:_CODE_PAGE_SAMPLE_BYTES]))
+
+    if page := _page_with_greek_symbols(words):
+        return page
 
     # Latin text has its accents one at a time; other scripts come in runs of high bytes.
     runs_of_three = len(re.findall(rb"[\x80-\xff]{3}", words))
@@ -126,3 +133,16 @@ def _guess_code_page(raw: bytes) -> str:
         return "cp1252"
     best = fits.best()
     return best.encoding if best else "cp1252"
+
+
+def _page_with_greek_symbols(words: bytes) -> str | None:
+    """The East Asian code page in which the words have Greek letters and signs, and nothing else.
+
+    Headers such as ρ and σn give a detector too little to go by: each is two bytes, which look
+    like two accented letters.
+    """
+    for page in _EAST_ASIAN_PAGES:
+        symbols = re.sub(r"[\x00-\x7f]", "", words.decode(page, "replace"))
+        if re.fullmatch(f"[Α-ω{_SIGNS}]+", symbols) and re.search("[Α-ω]", symbols):
+            return page
+    return None

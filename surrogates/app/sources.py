@@ -1,6 +1,7 @@
 """From the `data` settings to the rows that are learned: a user's table, or a problem's."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 from reliability.app import settings as config
@@ -10,7 +11,9 @@ from reliability.problem.describe import describe
 from reliability.problem.problem import checked
 from reliability.report.findings import Findings
 from reliability.report.problem_sections import problem_sections
+from reliability.report.table_sections import add_remarks
 from reliability.tables import reader
+from reliability.tables.table import Table
 from surrogates.data import simulated
 from surrogates.data.dataset import Dataset
 from surrogates.data.tables import from_table
@@ -36,10 +39,14 @@ class TableSource:
         config.refuse(("problem", "problem_file", "method"), "when the data are a table")
         if options["table"] is None:
             raise InputError("name your file with data.table.")
-        table = read_table(options)
+        wanted = [options["target"], options["group"]]
+        if isinstance(options["features"], list):
+            wanted += options["features"]
+        table = self._table = read_table(options, wanted, is_sample=True)
         self._data = from_table(
             table, options["target"], options["features"], options["categorical"], options["group"]
         )
+        table.remarks.log_notes()
         self.identity = hashlib.sha256(repr(table.columns).encode()).hexdigest()
         self.description = f"From {options['table']}."
 
@@ -48,7 +55,8 @@ class TableSource:
         return self._data
 
     def add_to(self, findings: Findings) -> None:
-        """The section on the data already says all that there is of a table."""
+        """Say how the table was read."""
+        add_remarks(findings, self._table)
 
 
 class ProblemSource:
@@ -108,7 +116,9 @@ def source_of(settings: dict[str, Any]) -> TableSource | ProblemSource:
     return TableSource(settings) if kind == "table" else ProblemSource(kind, settings)
 
 
-def read_table(options: dict[str, Any]) -> reader.Table:
+def read_table(options: dict[str, Any], wanted: Iterable[object], is_sample: bool) -> Table:
     """The `table` of the `data` or `predict` settings, read with the options beside it."""
     how_to_read = {key: options[key] for key in reader.OPTIONS}
-    return reader.read_table(str(options["table"]), **how_to_read)
+    return reader.read_table(
+        str(options["table"]), wanted=wanted, is_sample=is_sample, **how_to_read
+    )

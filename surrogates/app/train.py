@@ -15,6 +15,7 @@ from reliability.app.sessions import session
 from reliability.errors import InputError, choice, flag, mapping, whole
 from reliability.methods.execution import check_seed
 from reliability.report.findings import Findings
+from reliability.report.table_sections import add_remarks
 from reliability.runtime.devices import resolve_device
 from reliability.runtime.ranks import launched_rank
 from surrogates import storage
@@ -85,8 +86,12 @@ def _predict(options: dict[str, Any]) -> Findings:
     )
     if options["model"] is None or options["table"] is None:
         raise InputError("a prediction needs both predict.model=FOLDER and predict.table=FILE.")
-    table = read_table(options)
-    return predict_table(storage.read(str(options["model"])), table)
+    model = storage.read(str(options["model"]))
+    table = read_table(options, model.inputs, is_sample=False)
+    findings = predict_table(model, table)
+    table.remarks.log_notes()
+    add_remarks(findings, table)
+    return findings
 
 
 def _learners(settings: dict[str, Any]) -> tuple[list[Learner], list[Learner]]:

@@ -7,14 +7,17 @@ import numpy as np
 
 from reliability.errors import InputError, brief, located
 from reliability.numerics.quantiles import Array
-from reliability.tables.numbers import is_missing
-from reliability.tables.reader import Table
+from reliability.tables.table import Table
+from surrogates.data.categories import categories_of
 from surrogates.data.dataset import Dataset, assemble
 
 # Text is taken for categories if its values repeat, and otherwise for the names of the rows.
 _ALWAYS_CATEGORIES = 5  # up to this many distinct values, however short the table
 _NEVER_CATEGORIES = 30  # over this many, however long
 _LEAST_ROWS_A_CATEGORY = 3  # on average, between those two
+
+# A column with fewer of its cells filled would cost most of the rows, so it is used only if named.
+_LEAST_SHARE_FILLED = 0.5
 
 _COUNTING_WORDS = {"id", "no", "nr", "#", "index", "row", "specimen"}
 _LONGEST_HEADER = 40  # characters, in a note
@@ -49,9 +52,12 @@ def from_table(
     notes: list[str] = []
     if features is None:
         others = [name for name in table.columns if name not in (target, group)]
-        features, notes = _without_labels(table, others, codes)
+        others, on_empty = _without_empty(table, others)
+        features, on_labels = _without_labels(table, others, codes)
+        notes += on_empty + on_labels
 
     y = table.numbers(target)
+    table.warn_of_outliers(target, y)
     dropped = {f"'{target}' is missing": np.isnan(y)}
     columns: dict[str, Array | Sequence[str]] = {}
     for name in map(table.find, features):
@@ -59,29 +65,36 @@ def from_table(
             raise InputError(f"'{name}' is the target, so it cannot be a feature too.")
         if name not in codes and table.is_numeric(name):
             columns[name] = table.numbers(name)
-            missing = np.array([is_missing(cell) for cell in table.columns[name]])
+            missing = np.isnan(columns[name])
         else:
-            columns[name] = _categories(table, name)
-            missing = _is_blank(table, name)
+            columns[name] = categories_of(table, name)
+            missing = np.array(columns[name]) == ""
         dropped[f"'{name}' is missing"] = missing
     groups = None
     if group is not None:
-        groups = _categories(table, group)
-        dropped[f"the group '{group}' is missing"] = _is_blank(table, group)
+        groups = categories_of(table, group)
+        dropped[f"the group '{group}' is missing"] = np.array(groups) == ""
 
     with located(table.path):
         data = assemble(columns, target, y, dropped, groups)
     return replace(data, notes=notes + data.notes)
 
 
-def _is_blank(table: Table, name: str) -> np.ndarray:
-    return np.array(table.texts(name)) == ""
+def _without_empty(table: Table, names: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns among `names` that are mostly filled, and a note if there were others."""
+    empty = [name for name in names if _share_filled(table, name) < _LEAST_SHARE_FILLED]
+    filled = [name for name in names if name not in empty]
+    if not empty:
+        return filled, []
+    listed = ", ".join(brief(name, _LONGEST_HEADER) for name in empty)
+    return filled, [f"Empty or mostly empty, and not used: {listed}. data.features can name them."]
 
 
-def _categories(table: Table, name: str) -> list[str]:
-    """A column's texts. Those that differ only in letter case take the first one's spelling."""
-    first_spelling: dict[str, str] = {}
-    return [first_spelling.setdefault(text.casefold(), text) for text in table.texts(name)]
+def _share_filled(table: Table, name: str) -> float:
+    """Among text, a dash may be a category. Among numbers it is no value, and nor is a code."""
+    if table.is_numeric(name):
+        return table.share_filled(name)
+    return float(np.mean(np.array(table.categories(name)) != ""))
 
 
 def _without_labels(

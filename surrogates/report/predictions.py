@@ -5,7 +5,7 @@ import torch
 
 from reliability.errors import located
 from reliability.report.findings import Findings, Section
-from reliability.tables.reader import Table
+from reliability.tables.table import Table
 from surrogates.surrogate.predictor import Predictor
 
 _WHY_NOT_OK = {
@@ -54,7 +54,7 @@ def _read_inputs(
     complete = np.ones(rows, dtype=bool)
     for feature in model.features:
         if feature.categories:
-            values = np.array(table.texts(feature.name))
+            values = np.array(table.categories(feature.name))
             complete &= values != ""
         else:
             values = table.numbers(feature.name)

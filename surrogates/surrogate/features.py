@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from reliability.errors import unknown
+from reliability.tables.cells import tidy
 
 _SLACK = 1e-3  # of a range: rounding at its ends is not extrapolation
 
@@ -50,8 +51,8 @@ class Feature:
 
     def category_index(self, value: object) -> int:
         """The place of a category, whatever its letter case and spacing. 2.0 names "2"."""
-        text = f"{value:.15g}" if isinstance(value, float) else " ".join(str(value).split())
-        folded = [category.casefold() for category in self.categories]
+        text = f"{value:.15g}" if isinstance(value, float) else tidy(str(value))
+        folded = [tidy(category).casefold() for category in self.categories]
         if text.casefold() not in folded:
             raise unknown(f"category of '{self.name}':", text, self.categories)
         return folded.index(text.casefold())

@@ -12,7 +12,7 @@ from reliability.errors import InputError, located, mapping, unknown
 from reliability.problem.expression import Names
 from reliability.problem.models import Inputs, Model
 from reliability.problem.ranges import Margins
-from reliability.tables.reader import match_name
+from reliability.tables.names import match_name
 from reliability.variables.variable import Variable
 from surrogates.surrogate.cores import KINKED, Trees
 from surrogates.surrogate.predictor import Columns, Predictor
