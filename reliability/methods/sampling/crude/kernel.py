@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,12 @@ def _survivors(batch: Batch, u: Tensor) -> tuple[Tensor, list[Tensor]]:
     return is_safe.sum(-1), prepared
 
 
+def _cpp_compiler() -> str:
+    """The compiler that torch will call. Source: torch/_inductor/cpp_builder.py and config.py."""
+    usual = {"win32": "cl", "darwin": "clang++"}.get(sys.platform, "g++")
+    return os.environ.get("CXX", usual)
+
+
 class Kernel:
     """Counts the safe draws of a chunk, for designs of one `shape`. Its first call compiles it.
 
@@ -51,7 +58,7 @@ class Kernel:
     """
 
     def __init__(self, batch: Batch, shape: tuple[int, ...], samples: int) -> None:
-        if batch.device.type == "cpu" and not shutil.which(os.environ.get("CXX", "g++")):
+        if batch.device.type == "cpu" and not shutil.which(_cpp_compiler()):
             raise RuntimeError("no C++ compiler was found")
         self.capacity = -(-samples // STRIP) * STRIP
         self._shape = shape
