@@ -7,7 +7,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from reliability.paths import write_atomic
 from reliability.report.cells import rows_of, tone
 from reliability.report.findings import Findings, Plot
 
@@ -26,24 +25,22 @@ _STYLE = {
 }
 
 
-def write_report(findings: Findings, run: dict[str, Any], folder: Path) -> list[str]:
-    """Write the page and its plots. A plot that fails is left out.
+def report_files(findings: Findings, run: dict[str, Any]) -> dict[str, bytes]:
+    """The plots and the page, by their names within a run's folder. A plot that fails is left out.
 
     Args:
         run: The record of the run, for the command, the seed and the versions at the page's foot.
-
-    Returns:
-        The names of the files written, within `folder`.
     """
     import jinja2
 
-    written = []
+    files = {}
     sections = []
     for section in findings.sections:
         if not section.report:
             continue
-        images = _write_plots(section.plots, folder)
-        written += [_file_of(plot) for plot, _ in images]
+        drawn = _draw_plots(section.plots)
+        files |= {_file_of(plot): image for plot, image in drawn}
+        images = [(plot, base64.b64encode(image).decode()) for plot, image in drawn]
         rows = [] if section.table is None else rows_of(section.table, MOST_ROWS)
         sections.append((section, images, rows))
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
@@ -51,23 +48,19 @@ def write_report(findings: Findings, run: dict[str, Any], folder: Path) -> list[
     page = template.render(
         findings=findings, sections=sections, run=run, tone=tone, open_rows=_OPEN_ROWS
     )
-    write_atomic(folder / "report.html", page)
-    return [*written, "report.html"]
+    return files | {"report.html": page.encode()}
 
 
-def _write_plots(plots: list[Plot], folder: Path) -> list[tuple[Plot, str]]:
-    """Write each plot that can be drawn, and return it with its image in base 64, for the page."""
+def _draw_plots(plots: list[Plot]) -> list[tuple[Plot, bytes]]:
+    """Each plot that can be drawn, with its image."""
     images = []
     for plot in plots:
-        path = folder / _file_of(plot)
         try:
             image = _render(plot)
-            path.parent.mkdir(exist_ok=True)
-            write_atomic(path, image)
         except Exception as error:  # no fault in a plot is worth the rest of the report
             log.warning("The plot '%s' could not be drawn: %s", plot.name, error)
             continue
-        images.append((plot, base64.b64encode(image).decode()))
+        images.append((plot, image))
     return images
 
 
