@@ -44,7 +44,7 @@ usage: betagrad-train [key=value ...] [--multirun]      (in a clone: python trai
   data.table=FILE data.target=COLUMN    or from your table; data.features, data.group, data.sheet
   'model.hidden=[32,32]'  optimizer=lbfgs  training.log_target=true  cv.folds=10  cv.nested=true
   predict.model=DIR predict.table=FILE  predict a table with a saved model
-  seed=0  device=auto  report=true  hydra.run.dir=DIR
+  seed=0  device=auto  report=true  csv=excel  hydra.run.dir=DIR
   --cfg job                             show every setting
 
 {groups}"""
