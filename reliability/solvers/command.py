@@ -3,8 +3,9 @@
 import os
 import re
 import shutil
+import sys
 from collections.abc import Collection, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from reliability.errors import InputError, brief, flag, located
@@ -21,7 +22,7 @@ class Command(Solver):
 
     The program is run once for each sample, without a shell, in a new folder. `{{name}}` in the
     `arguments` and in the `template` is replaced by the problem's value of that name, in full.
-    `{{name:10.4f}}` gives it a format.
+    `{{name:10.4f}}` gives it a format. On Windows the program may be a .bat or .cmd file.
 
     Calls are stored as those of a `Solver` are. They hold for as long as the arguments below, the
     program, and the files that they name stay the same.
@@ -88,7 +89,10 @@ class Command(Solver):
                 named_files[argument] = root / argument
         full_arguments = [str(named_files.get(word, word)) for word in self._stated_arguments]
 
+        full_arguments[0] = _batch_file_called(full_arguments[0], root) or full_arguments[0]
         program = _find_program(full_arguments[0], in_run_folder)
+        if sys.platform == "win32" and command_run.is_batch_file(full_arguments[0]):
+            _require_fit_for_cmd(full_arguments, str(root / str(folder)))
         files_in_identity = [*files, *named_files.values()]
         if program:
             files_in_identity.append(program)
@@ -148,14 +152,44 @@ def _require_inside_run_folder(name: str | None) -> None:
     if name is None:
         return
     path = Path(str(name))
-    if path.is_absolute() or ".." in path.parts:
+    if path.anchor or ".." in path.parts:
         raise InputError(f"{brief(name)} must be a name inside the run's folder.")
+
+
+def _batch_file_called(name: str, root: Path) -> str | None:
+    """The full path of the batch file that Windows means by a name without ".bat" or ".cmd".
+
+    Any other program keeps the name that it was given, since that name is part of the identity.
+    """
+    if command_run.is_batch_file(name):
+        return None
+    if sys.platform == "win32":
+        for suffix in command_run.BATCH_SUFFIXES:
+            if os.path.isfile(root / f"{name}{suffix}"):
+                return str(root / f"{name}{suffix}")
+    found = shutil.which(name)
+    return os.path.abspath(found) if found and command_run.is_batch_file(found) else None
+
+
+def _require_fit_for_cmd(arguments: Sequence[str], folder: str) -> None:
+    """Refuse what cmd.exe, which runs every batch file, would turn into something else."""
+    for argument in arguments:
+        if re.search(r'["\r\n]', argument):
+            raise InputError(
+                f"a batch file cannot be given {brief(argument)}, as cmd.exe would act on its "
+                "double quote or line break. Leave that out, or put the text in the template."
+            )
+    if PureWindowsPath(folder).drive.startswith("\\\\"):  # it would run in C:\Windows instead
+        raise InputError(
+            f"a batch file cannot run in the network folder {folder}. Set the model's 'folder' to "
+            "one on this computer, such as C:\\betagrad-runs."
+        )
 
 
 def _find_program(name: str, in_run_folder: Collection[str | None]) -> str | None:
     """The path of the program, or None if it is one of the files that each run is given."""
     program = shutil.which(name)
-    if not program and name.removeprefix("./") not in in_run_folder:
+    if not program and name.removeprefix("./").removeprefix(".\\") not in in_run_folder:
         raise InputError(f"the program {brief(name)} was not found, or is not executable.")
     return program
 

@@ -3,9 +3,12 @@
 If a change here can alter an answer, raise this file's number in `stated_versions`.
 """
 
+import codecs
+import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,12 @@ from typing import Any
 PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*(?::([^{}]*?))?\s*\}\}")
 # A decimal number. Fortran programs may write its exponent with a D, as in 1.5D+03.
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+
+BATCH_SUFFIXES = (".bat", ".cmd")
+_PLAIN_TO_CMD = re.compile(r"[\w#$*+\-./:?@\\]+")  # text that cmd.exe hands on without quotes
+# cmd.exe puts in a variable for %NAME%, even within quotes. This is a percent sign and then an
+# empty slice of the variable cd, so no name can follow the sign. Rust's standard library does so.
+_PERCENT_FOR_CMD = "%%cd:~,%"
 
 _LONGEST_OUTPUT = 64 * 2**20  # characters; the output is read into memory whole
 # Characters that an error message quotes, so that it stays a line or two.
@@ -56,8 +65,9 @@ def run(_command: dict[str, Any], **values: float) -> float:
     """
     folder = _prepare_folder(_command, values)
     arguments = [fill(argument, values) for argument in _command["arguments"]]
+    command = _for_windows(arguments, folder) if sys.platform == "win32" else arguments
     with (folder / "stdout").open("wb") as stdout, (folder / "stderr").open("wb") as stderr:
-        ended = subprocess.run(arguments, cwd=folder, stdout=stdout, stderr=stderr, check=False)
+        ended = subprocess.run(command, cwd=folder, stdout=stdout, stderr=stderr, check=False)
     try:
         _require_success(ended.returncode, folder / "stderr")
         answer = _read_answer(folder / _command["output"], _command["pattern"])
@@ -66,6 +76,36 @@ def run(_command: dict[str, Any], **values: float) -> float:
     if not _command["keep"]:
         shutil.rmtree(folder, ignore_errors=True)
     return answer
+
+
+def is_batch_file(program: str) -> bool:
+    """Whether Windows would run a program through cmd.exe."""
+    return program.lower().endswith(BATCH_SUFFIXES)
+
+
+def _for_windows(arguments: list[str], folder: Path) -> list[str] | str:
+    """What to start on Windows, which by itself would not look for the program in `folder`."""
+    name, *rest = arguments
+    found = str(folder / name) if (folder / name).is_file() else shutil.which(name)
+    program = os.path.abspath(found) if found else name
+    if not is_batch_file(program):
+        return [program, *rest]
+    # Only cmd.exe can run a batch file. Its options: run no start-up script, allow the slice of a
+    # variable, leave ! alone, and remove just the outer quotes.
+    shell = os.environ.get("COMSPEC", "cmd.exe")
+    words = " ".join(_quoted_for_cmd(word) for word in [program, *rest])
+    return f'"{shell}" /d /e:on /v:off /s /c "{words}"'
+
+
+def _quoted_for_cmd(word: str) -> str:
+    """An argument of a batch file, in which & | < > ^ ( ) % and spaces stay text.
+
+    `Command` has refused double quotes and line breaks, for which there is no such form.
+    """
+    if _PLAIN_TO_CMD.fullmatch(word):
+        return word
+    word = re.sub(r"(\\+)$", r"\1\1", word)  # or the solver would read \" as a quote in the text
+    return '"' + word.replace("%", _PERCENT_FOR_CMD) + '"'
 
 
 def _prepare_folder(command: dict[str, Any], values: dict[str, float]) -> Path:
@@ -87,7 +127,9 @@ def _require_success(exit_status: int, stderr: Path) -> None:
 
 
 def _read_answer(path: Path, pattern: str | None) -> float:
-    with path.open(encoding="utf-8-sig", errors="replace") as output:
+    with path.open("rb") as raw:
+        is_utf16 = raw.read(2) == codecs.BOM_UTF16_LE  # as `>` writes in Windows PowerShell
+    with path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace") as output:
         answer = read_number(output.read(_LONGEST_OUTPUT), pattern)
         if output.read(1):
             raise ValueError("the output is over the limit of 64 MiB")

@@ -22,6 +22,8 @@ from reliability.solvers.worker import Outcome, call, stop_workers
 # Calls handed at one time to an executor whose size we cannot know. It is meant to keep a large
 # cluster busy, without queueing a whole analysis on it.
 _CALLS_AT_A_TIME_ELSEWHERE = 1024
+# On Windows, Ctrl-C does not break into a wait. It is seen only when the wait ends.
+_WAKE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class Pool:
                         future = executor.submit(call, self.target, arguments, self.timeout)
                         running[future] = inputs
 
-                    ended, _ = wait(running, return_when=FIRST_COMPLETED)
+                    ended, _ = wait(running, _WAKE_SECONDS, return_when=FIRST_COMPLETED)
                     finished = {}
                     for future in ended:
                         if not future.exception():

@@ -10,7 +10,6 @@ import json
 import math
 import os
 import queue
-import signal
 import subprocess
 import sys
 import tempfile
@@ -19,9 +18,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reliability.errors import InputError
+from reliability.solvers import process_tree
 
 MAX_WORKERS = 4096  # more than one machine can run; it only refuses a slip of the keyboard
 
+_WORKER_MAIN = Path(__file__).with_name("worker_main.py")
 _START_SECONDS = 300.0  # for loading a model, whose imports may be slow; apart from `timeout`
 _EXIT_SECONDS = 1.0  # for a dying worker to end by itself, so that its own exit status is seen
 _QUOTED_BYTES = 300  # of what a dead worker printed last, so that the message stays short
@@ -55,17 +56,17 @@ class _Worker:
     def __init__(self, target: str) -> None:
         self.target = target
         self.interrupted = False
-        self._printed = tempfile.TemporaryFile("a+b")  # noqa: SIM115 (`close` closes it)
+        self._printed = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115 (see `close`)
         self._replies: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._process = subprocess.Popen(
             # -P keeps this folder off the worker's import path.
-            [sys.executable, "-P", str(Path(__file__).with_name("worker_main.py"))],
+            [sys.executable, "-P", str(_WORKER_MAIN), str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._printed,
             text=True,
             env=_ONE_THREAD | dict(os.environ),
-            start_new_session=True,  # so that its children can be ended with it
+            **process_tree.options_of_a_new_group(),
         )
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -84,11 +85,12 @@ class _Worker:
     def ask(self, request: str, seconds: float) -> Outcome:
         """Send one line of JSON, and wait at most `seconds` for the reply."""
         assert self._process.stdin is not None
+        self._printed.seek(0)  # on Windows the worker writes at this position, and not at the end
         self._printed.truncate(0)
         with contextlib.suppress(OSError):  # a dead worker shows in its reply
             print(request, file=self._process.stdin, flush=True)
         try:
-            reply = self._replies.get(timeout=seconds)
+            reply = self._replies.get(timeout=min(seconds, threading.TIMEOUT_MAX))
         except queue.Empty:
             self.kill()
             error = f"no answer within the time limit of {seconds:g} s"
@@ -118,12 +120,10 @@ class _Worker:
         return message
 
     def kill(self) -> None:
-        """End the process and, where the system allows, whatever it started."""
-        with contextlib.suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            else:
-                self._process.kill()
+        """End the process, and whatever it started."""
+        if self.alive:
+            process_tree.end_tree(self._process.pid)
+        process_tree.end_group(self._process.pid)
         self._process.wait()
 
     def close(self) -> None:

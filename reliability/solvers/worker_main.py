@@ -3,7 +3,8 @@
 The first request says which function to load, and is answered by {}. Each later one holds the
 keyword arguments of a call, and is answered by {"value": ...}. Either may get {"error": ...}.
 
-It is run as a script and imports nothing of betagrad, so it starts without torch.
+It is run as a script, with the id of its parent process as the argument. It does not import
+betagrad, so it starts without torch.
 """
 
 import base64
@@ -13,13 +14,16 @@ import json
 import math
 import os
 import pickle
-import signal
+import runpy
 import sys
 import threading
 import time
 import traceback
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TextIO
+
+import psutil
 
 _STDIN, _STDOUT, _STDERR = 0, 1, 2  # the operating system's numbers for them
 _WATCH_SECONDS = 0.2  # between looks at whether the parent still lives
@@ -43,13 +47,18 @@ def _load(target: dict[str, Any]) -> Callable[..., Any]:
     return getattr(module, target["name"])
 
 
-def _end_with(parent: int) -> None:
+def _end_with(parent: int, process_tree: SimpleNamespace) -> None:
     """If the parent is killed, end this process and whatever it started."""
-    while os.getppid() == parent:
+    # Linux and macOS give an orphan a new parent. Windows goes on naming the dead one, which in a
+    # virtual environment is only a launcher that stands between the two.
+    started_by = os.getppid()
+    while os.getppid() == started_by and psutil.pid_exists(parent):
         time.sleep(_WATCH_SECONDS)
-    if hasattr(os, "killpg"):
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
+    try:
+        process_tree.end_descendants(os.getpid())
+        process_tree.end_group(os.getpid())
+    finally:
+        os._exit(1)
 
 
 def _explain(error: BaseException) -> str:
@@ -85,13 +94,20 @@ def _take_over_pipes() -> tuple[TextIO, TextIO]:
     replies = os.fdopen(os.dup(_STDOUT), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
     os.dup2(_STDERR, _STDOUT)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # in the code page of Windows, printing β would raise
+            stream.reconfigure(encoding="utf-8", errors="replace")
     return requests, replies
 
 
 def main() -> None:
     """Serve until the parent closes the pipe."""
     requests, replies = _take_over_pipes()
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    tree_file = os.path.join(os.path.dirname(__file__), "process_tree.py")
+    process_tree = SimpleNamespace(**runpy.run_path(tree_file))
+    process_tree.tie_descendants_to_this_process()
+    parent = int(sys.argv.pop())
+    threading.Thread(target=_end_with, args=(parent, process_tree), daemon=True).start()
 
     def reply(content: dict[str, Any]) -> None:
         print(json.dumps(content), file=replies, flush=True)
