@@ -55,7 +55,8 @@ class Checkpoint:
                 metadata = file.metadata() or {}
                 if metadata.get("format_version") != FORMAT_VERSION:
                     return None
-                tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
+                # Copies, since Windows cannot replace or delete a file that a tensor still maps.
+                tensors = {key: file.get_tensor(key).clone() for key in file.keys()}  # noqa: SIM118
         except (OSError, SafetensorError):
             return None
         if not self.resumed:

@@ -10,12 +10,14 @@ through environment variables:
 
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
 
+import psutil
 import torch
 import torch.distributed as dist
 
@@ -62,8 +64,8 @@ def _launched_size() -> int:
 def join_ranks(device: torch.device) -> Iterator[Ranks]:
     """Join the other ranks, if there are any, for the length of a `with` block.
 
-    They talk by NCCL on GPUs and by Gloo on CPUs. Ranks that all run on one machine do so through
-    its loopback interface, which no other machine can reach.
+    They talk by NCCL on GPUs, and by Gloo on CPUs and on Windows, which has no NCCL. Ranks that all
+    run on one machine do so through its loopback interface, which no other machine can reach.
     """
     size = _launched_size()
     if size == 1 or "MASTER_ADDR" not in os.environ:
@@ -78,7 +80,7 @@ def join_ranks(device: torch.device) -> Iterator[Ranks]:
         torch.cuda.set_device(device)
 
     rank = int(os.environ["RANK"])
-    backend = "nccl" if device.type == "cuda" else "gloo"
+    backend = "nccl" if device.type == "cuda" and sys.platform != "win32" else "gloo"
     store = _loopback_store(rank, size) if meets_on_loopback else None
     dist.init_process_group(backend, timeout=_TIMEOUT, world_size=size, rank=rank, store=store)
     try:
@@ -89,7 +91,11 @@ def join_ranks(device: torch.device) -> Iterator[Ranks]:
 
 def _listen_on_loopback_only() -> None:
     """Point both backends at the loopback interface, unless the user has chosen another."""
-    loopback = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
+    loopback = next(
+        name  # "lo" on Linux, and "Loopback Pseudo-Interface 1" on Windows
+        for name, addresses in psutil.net_if_addrs().items()
+        if any(entry.address in _LOOPBACK_ADDRESSES for entry in addresses)
+    )
     os.environ.setdefault("GLOO_SOCKET_IFNAME", loopback)
     os.environ.setdefault("NCCL_SOCKET_IFNAME", loopback)
 
