@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException
 
+from reliability.app.quoting import quoted
 from reliability.errors import InputError, located, unknown
 from reliability.problem.file import KEYS
 
@@ -27,11 +27,13 @@ _SECTIONS_OF_NAMES = ("variables", "design", "constants", "models")
 # A problem may have only one key of each pair, so giving one clears the other.
 _EXCLUSIVE_KEYS = ({"design", "design_table"}, {"target_beta", "target_pf"})
 
+_ASKS_FOR_A_SWEEP = ("--multirun", "-m", "hydra.mode=MULTIRUN")
 _HYDRA_OPTIONS_WITH_A_VALUE = (
     *("--cfg", "-c"),
     *("--info", "-i"),
     *("--package", "-p"),
     *("--config-dir", "-cd"),
+    *("--config-path", "-cp"),
     *("--config-name", "-cn"),
 )
 
@@ -46,7 +48,7 @@ def prepare(arguments: Sequence[str], rank: int) -> list[str]:
         arguments: The command line, without the program's name.
         rank: This process's number in a run of several. Only rank 0 writes a run folder.
     """
-    is_sweep = "-m" in arguments or "--multirun" in arguments
+    is_sweep = any(argument in _ASKS_FOR_A_SWEEP for argument in arguments)
     settings = []
     options = []
     previous = ""
@@ -54,7 +56,8 @@ def prepare(arguments: Sequence[str], rank: int) -> list[str]:
         if argument.startswith("-") or previous in _HYDRA_OPTIONS_WITH_A_VALUE:
             options.append(argument)
         else:
-            settings.append(_quoted_if_needed(_as_carried(argument), is_sweep))
+            setting = _with_quoted_value(_without_shell_quotes(argument), is_sweep)
+            settings.append(_as_carried(setting))
         previous = argument
 
     if rank:
@@ -88,51 +91,19 @@ def as_typed(override: str) -> str:
     return f"{prefix}problem.{edit['path']}={edit['value']}"
 
 
-def _quoted_if_needed(argument: str, is_sweep: bool) -> str:
-    """Paths, headers and expressions may hold characters that Hydra's grammar does not allow."""
-    key, _, value = argument.partition("=")
-    if _hydra_understands(argument, is_sweep) or value.startswith("{"):
+def _with_quoted_value(argument: str, is_sweep: bool) -> str:
+    """Paths, headers and expressions may hold characters that Hydra would refuse or alter."""
+    key, equals, value = argument.partition("=")
+    if not value:
         return argument
-    if value.startswith("[") and value.endswith("]"):
-        items = [_quote(item.strip()) for item in _split_items(value[1:-1])]
-        return f"{key}=[{','.join(items)}]"
-    return f"{key}={_quote(value)}"
+    return f"{key}{equals}{quoted(key.lstrip('+~'), value, is_sweep)}"
 
 
-def _hydra_understands(argument: str, is_sweep: bool) -> bool:
-    """Whether Hydra reads the argument, and as the user meant it."""
-    try:
-        parsed = OverridesParser.create().parse_override(argument)
-    except (HydraException, ValueError):
-        return False
-    # Hydra has functions of its own, so it may take a limit state with brackets for a sweep.
-    key, _, value = argument.partition("=")
-    is_formula = key.endswith("limit_state") and "(" in value
-    mistaken_for_sweep = is_formula and parsed.is_sweep_override() and not is_sweep
-    return not mistaken_for_sweep
-
-
-def _split_items(text: str) -> list[str]:
-    """Split at the commas that no bracket encloses."""
-    items = [""]
-    depth = 0
-    for character in text:
-        if character in "[(":
-            depth += 1
-        elif character in "])":
-            depth -= 1
-        if character == "," and depth == 0:
-            items.append("")
-        else:
-            items[-1] += character
-    return items
-
-
-def _quote(text: str) -> str:
-    """The text in quotes, unless it has them already."""
-    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
-        return text
-    return "'" + text.replace("'", "\\'") + "'"
+def _without_shell_quotes(argument: str) -> str:
+    """cmd.exe hands on the single quotes of 'key=[1,2]', which other shells remove."""
+    if argument.startswith("'") and argument.endswith("'"):
+        return argument[1:-1]
+    return argument
 
 
 # Applying the edits to a problem file
