@@ -7,6 +7,7 @@ seed: 0
 device: auto  # auto, cpu, cuda or cuda:N
 compile: auto  # auto, true or false; for monte_carlo
 report: true  # report.html, its plots and results.xlsx
+csv: plain  # or excel; or excel_semicolon, where Excel writes decimals with a comma
 checkpoint:
   enabled: true
   dir: null  # by default outputs/checkpoints, or inside a hydra.run.dir that you name

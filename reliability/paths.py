@@ -2,8 +2,9 @@
 
 import os
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from reliability.errors import InputError
@@ -13,6 +14,8 @@ _PACKAGE = Path(__file__).resolve().parent
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _DEFAULT_ROOM = 64 * 1024  # bytes; enough to show that a disk is not already full
+# Seconds. A virus scanner or OneDrive holds a new file for a moment; Excel is not waited for.
+_WAITS_FOR_AN_OPEN_FILE = (0.02, 0.1, 0.3)
 
 
 @contextmanager
@@ -28,9 +31,20 @@ def atomic(path: Path) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())  # the content must reach the disk before the new name does
-        os.replace(scratch, path)
+        _replace(scratch, path)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # it must not hide the error that left the scratch file behind
+            scratch.unlink(missing_ok=True)
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    """Rename a file over another. Windows refuses that while either is open in any program."""
+    for seconds in _WAITS_FOR_AN_OPEN_FILE:
+        with suppress(PermissionError):
+            os.replace(scratch, path)
+            return
+        time.sleep(seconds)
+    os.replace(scratch, path)
 
 
 def write_atomic(path: Path, content: str | bytes) -> None:

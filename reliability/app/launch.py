@@ -14,8 +14,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from reliability import command_start
 from reliability.app import overrides
 from reliability.app.hydra_errors import HYDRA_VERSION, explain
+from reliability.app.streams import forgiving_streams
 from reliability.errors import InputError
 from reliability.paths import CONF
 from reliability.report.cells import plain
@@ -28,7 +30,9 @@ Task = Callable[[DictConfig], int]  # takes the composed config, and returns the
 # Exit statuses
 _UNFINISHED = 1
 _BAD_INPUT = 2
-_INTERRUPTED = 130  # as a shell reports Ctrl-C
+_INTERRUPTED = command_start.INTERRUPTED
+
+_SIGNALS_LIKE_CTRL_C = ("SIGTERM", "SIGBREAK")  # the second is Ctrl-Break, which only Windows has
 
 _RUN_AGAIN = "Run the same command to continue."
 
@@ -45,16 +49,17 @@ def launch(task: Task, config_name: str, usage: Callable[[], str]) -> NoReturn:
         config_name: The program's file in conf/, without ".yaml".
         usage: Gives the text of --help.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # not every terminal can show β
-    if {"-h", "--help"} & set(sys.argv[1:]):
-        print(usage())
-        sys.exit(0)
-    os.environ["HYDRA_FULL_ERROR"] = "1"  # hand errors to us, unprinted
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # treat it as Ctrl-C
-    _start_logging()
-    sys.exit(_exit_status_of(lambda: _run_hydra(task, config_name)))
+    command_start.started()
+    with forgiving_streams():
+        if {"-h", "--help"} & set(sys.argv[1:]):
+            print(usage())
+            sys.exit(0)
+        os.environ["HYDRA_FULL_ERROR"] = "1"  # hand errors to us, unprinted
+        for name in _SIGNALS_LIKE_CTRL_C:
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), signal.default_int_handler)
+        _start_logging()
+        sys.exit(_exit_status_of(lambda: _run_hydra(task, config_name)))
 
 
 def _run_hydra(task: Task, config_name: str) -> int:
@@ -99,6 +104,8 @@ def _exit_status_of(action: Callable[[], int]) -> int:
         message = str(error).split("\n    full_key")[0]  # without the details that OmegaConf adds
         return _fail(message, _BAD_INPUT)
     except OSError as error:
+        if error.filename is None:  # then no folder is known to be at fault
+            return _fail(f"{error.strerror or error}.", _BAD_INPUT)
         message = f"{error.filename}: {error.strerror}. Choose another hydra.run.dir."
         return _fail(message, _BAD_INPUT)
     except MemoryError:

@@ -20,7 +20,15 @@ from reliability.version import __version__
 
 # A run may resume from a checkpoint although these have changed. The problem's content and the
 # kind of device are compared in their own right.
-_SETTINGS_FREE_TO_CHANGE = ("report", "compile", "checkpoint", "executor", "problem_file", "device")
+_SETTINGS_FREE_TO_CHANGE = (
+    "report",
+    "csv",
+    "compile",
+    "checkpoint",
+    "executor",
+    "problem_file",
+    "device",
+)
 _JUST_BELOW_ZERO = -1e-9  # `number` excludes its bounds, and an interval of zero is allowed
 
 

@@ -69,6 +69,7 @@ usage: betagrad-simulate [key=value ...] [--multirun]      (in a clone: python s
   study=NAME               a workflow of several steps
   fit.table=FILE           fit a variable to test results, with fit.column=NAME
   seed=0  device=auto  compile=auto  report=true  hydra.run.dir=DIR
+  csv=excel                CSV files for Excel; csv=excel_semicolon if its decimal mark is a comma
   --cfg job                show every setting
 
 problems:

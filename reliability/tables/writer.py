@@ -1,6 +1,7 @@
 """CSV and Excel output, in which users' text stays text."""
 
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from reliability.paths import atomic
 from reliability.tables.numbers import parse
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 MAX_SHEET_ROWS = 100_000  # a longer table is slow to write as a sheet, and is left to its CSV file
 _MAX_TITLE_LENGTH = 31  # Excel's limit on the name of a sheet
@@ -19,6 +20,8 @@ _MAX_COLUMN_WIDTH = 40
 _COLUMN_MARGIN = 2
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_SWAPPED_MARKS = str.maketrans(".,", ",.")
+_LIKE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMERIC_KINDS = "fiub"  # NumPy's letters for float, integer, unsigned and boolean
 
 
@@ -30,14 +33,70 @@ def _escape_formula(value: object) -> object:
     return value
 
 
-def write_csv(frame: "DataFrame", path: Path) -> None:
-    """Write a table atomically. A missing number is an empty cell."""
+def _with_formulas_escaped(frame: "DataFrame") -> "DataFrame":
     escaped = frame.rename(columns=_escape_formula)
     for name in escaped.columns:
         if escaped[name].dtype.kind not in _NUMERIC_KINDS:
             escaped[name] = escaped[name].map(_escape_formula)
+    return escaped
+
+
+def write_csv(frame: "DataFrame", path: Path) -> None:
+    """Write a table atomically, for programs to read. A missing number is an empty cell."""
     with atomic(path) as scratch:
-        escaped.to_csv(scratch, index=False, lineterminator="\n")
+        _with_formulas_escaped(frame).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def write_excel_csv(frame: "DataFrame", path: Path, decimal: str = ".") -> None:
+    """Write a table atomically, as a CSV file that Excel opens rightly on a double click.
+
+    Excel takes a file for UTF-8 only if it starts with a byte-order mark. It expects the decimal
+    mark of the computer's region, and semicolons between the cells where that mark is a comma.
+
+    Args:
+        frame: The table.
+        path: The file.
+        decimal: The decimal mark, "." or ",".
+    """
+    import pandas as pd
+
+    cells = pd.DataFrame(
+        {_escape_formula(name): _excel_cells(frame[name], decimal) for name in frame.columns}
+    )
+    delimiter = ";" if decimal == "," else ","
+    with atomic(path) as scratch:
+        cells.to_csv(
+            scratch, sep=delimiter, index=False, lineterminator="\r\n", encoding="utf-8-sig"
+        )
+
+
+def _excel_cells(column: "Series", decimal: str) -> list[str]:
+    """A column as text, in which each number has the `decimal` mark."""
+    values = column.to_numpy(dtype=object, na_value="").tolist()
+    # A column that was only passed through, such as a label of a design, has its numbers as text.
+    texts = [value for value in values if isinstance(value, str) and value]
+    stated_mark = _mark_of(texts)
+
+    cells = []
+    for value in values:
+        cell = str(value)
+        mark = stated_mark if isinstance(value, str) else "."
+        if mark is None or parse(cell, mark) is None:
+            cell = str(_escape_formula(cell))  # -inf too, which Excel would take for a formula
+        elif mark != decimal:
+            cell = cell.translate(_SWAPPED_MARKS)
+            if _LIKE_THOUSANDS.fullmatch(cell) and decimal in cell:
+                cell += "0"  # 1,234 might be a thousand to a reader, and 1,2340 cannot be
+        cells.append(cell)
+    return cells
+
+
+def _mark_of(texts: list[str]) -> str | None:
+    """The decimal mark under which all of `texts` are numbers, if one can be told."""
+    fitting = [mark for mark in ".," if all(parse(text, mark) is not None for text in texts)]
+    if len(fitting) > 1 and any("," in text for text in texts):
+        return None  # 1,234 may be one or a thousand, so it stays as the user wrote it
+    return fitting[0] if fitting else None
 
 
 def write_workbook(tables: Mapping[str, "DataFrame"], path: Path) -> None:
