@@ -33,7 +33,7 @@ def report_files(findings: Findings, run: dict[str, Any]) -> dict[str, bytes]:
     """
     import jinja2
 
-    files = {}
+    files: dict[str, bytes] = {}
     sections = []
     for section in findings.sections:
         if not section.report:
