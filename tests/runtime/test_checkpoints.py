@@ -1,6 +1,7 @@
 """A run that was killed or interrupted continues from its checkpoint."""
 
 import signal
+import sys
 
 import pytest
 
@@ -8,11 +9,13 @@ import reliability as rel
 from tests.runtime.support import SAMPLING, SLOW, start, wait_for_checkpoint
 from tests.support import results
 
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows the second is a kill
+
 
 @pytest.mark.parametrize(
     ("arguments", "method", "how"),
     [
-        (SAMPLING, lambda p: rel.monte_carlo(p, samples=3 * 10**6), signal.SIGKILL),
+        (SAMPLING, lambda p: rel.monte_carlo(p, samples=3 * 10**6), KILL),
         (["problem_file=p.yaml", "method=importance"], rel.importance, signal.SIGINT),
     ],
     ids=["kill", "interrupt"],
@@ -20,6 +23,8 @@ from tests.support import results
 def test_the_same_command_continues_to_the_unbroken_result(
     arguments, method, how, problem, tmp_path
 ):
+    if how == signal.SIGINT and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
     with start(*arguments, PAUSE=0.003) as process:
         wait_for_checkpoint(tmp_path, process)
         process.send_signal(how)

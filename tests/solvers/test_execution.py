@@ -17,7 +17,13 @@ def test_a_crash_a_hang_or_an_exit_costs_one_call(logged):
     assert [o.value for o in outcomes if not o.error] == [1, 2, 3]
     for outcome, cause in zip(
         (o for o in outcomes if o.error),
-        ("status 3", "signal 6", "time limit", "diverged", "nan"),
+        (
+            "status 3",
+            "status" if sys.platform == "win32" else "signal 6",
+            "time limit",
+            "diverged",
+            "nan",
+        ),
         strict=True,
     ):
         assert cause in outcome.error

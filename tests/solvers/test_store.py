@@ -1,7 +1,6 @@
 """The call store repeats no finished call and loses none."""
 
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -45,7 +44,7 @@ def test_a_kill_loses_no_finished_call(logged, tmp_path):
             (tmp_path / "calls.log").exists() and len(logged()) > 15
         ):
             time.sleep(0.02)
-        process.send_signal(signal.SIGKILL)
+        process.kill()
     assert values(rel.Solver("model.py:run"), *range(200, 260)) == list(range(200, 260))
     assert len(logged()) <= 62  # the two that were under way
 
