@@ -25,8 +25,8 @@ from reliability.errors import InputError
 _FOLDER_KEY = re.compile(r"hydra\.(run|sweep)\.dir | checkpoint\.dir", re.VERBOSE)  # never swept
 _PATH_KEY = re.compile(
     r"""problem_file | \w+\.table | predict\.model | study\.(records|capacity|store)
-    | problem\.design_table(\.path)?
-    | problem\.models\.\w+\.(surrogate|solver|function|template|input|output|folder|store)""",
+    | problem\.design_table(\.path)? | problem\.limit_state\.python
+    | problem\.models\.\w+\.(surrogate|solver|template|input|output|folder|store)""",
     re.VERBOSE,
 )
 _NAME_KEY = re.compile(
@@ -43,7 +43,7 @@ _TEXT_LIST_KEY = re.compile(
 _HYDRA_ESCAPE = re.compile(r"\\[\\()\[\]{}:=, \t]")
 _SWEEP_FUNCTION = re.compile(r"(choice|range|glob|sort|shuffle)\(.*\)")
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]*")
-_FILE_SUFFIX = re.compile(r"\.[A-Za-z]\w*$")
+_FILE_SUFFIX = re.compile(r"\.[A-Za-z]\w*(:\w+)?$")  # as in wall.yaml, and in wall.py:margin
 # A quote counts only around a whole item, so the one in "Young's modulus" is a letter like another.
 _QUOTED_ITEM = re.compile(r"""\s*(['"]).*?\1(?=\s*([,\]})]|$))""", re.DOTALL)
 

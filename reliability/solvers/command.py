@@ -163,12 +163,13 @@ def _batch_file_called(name: str, root: Path) -> str | None:
     """
     if command_run.is_batch_file(name):
         return None
+    if found := shutil.which(name):
+        return os.path.abspath(found) if command_run.is_batch_file(found) else None
     if sys.platform == "win32":
         for suffix in command_run.BATCH_SUFFIXES:
             if os.path.isfile(root / f"{name}{suffix}"):
                 return str(root / f"{name}{suffix}")
-    found = shutil.which(name)
-    return os.path.abspath(found) if found and command_run.is_batch_file(found) else None
+    return None
 
 
 def _require_fit_for_cmd(arguments: Sequence[str], folder: str) -> None:

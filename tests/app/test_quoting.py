@@ -41,6 +41,7 @@ PATH_KEYS = [
     *("hydra.run.dir", "hydra.sweep.dir", "checkpoint.dir"),
     *("study.records", "study.table", "study.store", "study.capacity"),
     *("problem.design_table.path", "+problem.models.fe.store", "problem.models.fe.template"),
+    "problem.limit_state.python",
 ]
 NAMES = ["fc [MPa]", "[mm]", "Load, kN", "fc,cube", "ρ (%)", "a=b", "1.50", "Young's modulus", 'd"']
 
