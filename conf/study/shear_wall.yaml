@@ -42,6 +42,15 @@ spectrum_dispersion: 0.6  # assumed: std of ln Sa about the design spectrum; 0.3
 element: MVLEM  # or SFI_MVLEM
 store: betagrad-calls.sqlite
 
+# What the files in `records` leave open. See docs/records.md.
+record_unit: null  # of files that state none: g, %g, mg, m/s2, cm/s2, mm/s2, in/s2 or ft/s2
+record_dt: null  # s; of files that give no time step
+record_columns: null  # the accelerations among several columns, by label or number: [2, 3]
+record_resample: false  # true: interpolate records with uneven time steps
+record_subfolders: false  # true: search the folders inside, even if this one has records
+record_skip: null  # files and folders to leave out, by name or pattern
+record_horizontal: null  # files to use although they seem to be vertical components
+
 capacity: null  # a saved surrogate of drift capacity; without one, ACI 318-19 18.10.6.2b
 capacity_unit: ratio  # or percent
 capacity_inputs: null  # expressions of lambda_b and shear_stress, for inputs of other names

@@ -5,6 +5,7 @@ fails if its roof drift exceeds its drift capacity, which a model predicts with 
 whose pf is too high grows by an inch at a time, which shows what a smaller error would save.
 """
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,9 @@ from typing import TYPE_CHECKING, Any
 from reliability.errors import InputError, choice, flag, located, number, whole
 from reliability.methods.automatic.auto import auto
 from reliability.report.findings import Findings
-from reliability.structures.ground_motion.records import read_records
+from reliability.structures.ground_motion.reading.folder import read_folder
+from reliability.structures.ground_motion.reading.options import checked_options
+from reliability.structures.ground_motion.records import records_in
 from reliability.structures.ground_motion.suite import synthetic_records
 from reliability.structures.shear_wall.design import FIRST_THICKNESS, Wall, design_wall
 from reliability.structures.shear_wall.fibres import ELEMENTS
@@ -22,12 +25,16 @@ from reliability.studies.shear_wall.assessment import Assessment, Capacity, Case
 from reliability.studies.shear_wall.demand import Shaking
 from reliability.studies.shear_wall.drift_table import SHIPPED, DriftTable
 from reliability.studies.shear_wall.findings import wall_findings
+from reliability.studies.shear_wall.record_findings import add_record_findings, record_notes
 from reliability.studies.shear_wall.tables import checks_table, thickness_table, walls_table
 from reliability.studies.shipped import versioned
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+log = logging.getLogger("betagrad")
+
+_RECORD_OPTIONS = "study.record_"  # how their names start
 _RATIO_PER_UNIT = {"ratio": 1.0, "percent": 0.01}
 _SYNTHETIC_PER_CHOSEN = 2  # records, so that the selection has some to choose from
 _COV_DECIMALS = 4  # of a surrogate's own COV, which heads a column
@@ -64,6 +71,13 @@ def shear_wall(
     most_added: int,
     seed: int,
     device: str,
+    record_unit: str | None = None,
+    record_dt: float | None = None,
+    record_columns: Sequence[int | str] | int | str | None = None,
+    record_resample: bool = False,
+    record_subfolders: bool = False,
+    record_skip: Sequence[str] | str | None = None,
+    record_horizontal: Sequence[str] | str | None = None,
 ) -> Findings:
     """The study of conf/study/shear_wall.yaml, whose keys are the arguments.
 
@@ -91,6 +105,13 @@ def shear_wall(
         most_added: How many inches of thickness a redesign may add.
         seed: Of the sampling, and of synthetic records.
         device: Where the reliability method runs.
+        record_unit: The unit of record files that state none. Without it they are taken as g.
+        record_dt: The time step in s of files that give none.
+        record_columns: The accelerations of files with several columns, by label or number.
+        record_resample: Whether to interpolate records with uneven time steps.
+        record_subfolders: Whether to search the folders inside one that has records of its own.
+        record_skip: Files and folders to leave out, by name or pattern.
+        record_horizontal: Files to use although they seem to be vertical components.
     """
     import pandas as pd
 
@@ -123,11 +144,29 @@ def shear_wall(
         method=partial(auto, seed=seed, device=device),
     )
 
+    record_options = checked_options(
+        unit=record_unit,
+        dt=record_dt,
+        columns=record_columns,
+        resample=record_resample,
+        subfolders=record_subfolders,
+        skip=record_skip,
+        horizontal=record_horizontal,
+        prefix=_RECORD_OPTIONS,
+    )
+    if records is None and record_options != checked_options(prefix=_RECORD_OPTIONS):
+        raise InputError(f"the options {_RECORD_OPTIONS}* need a folder in study.records.")
+    folder = None if records is None else read_folder(Path(str(records)), record_options)
+    if folder is not None:
+        # The analyses may take hours, so this is said before them as well as in the findings.
+        for note in record_notes(folder):
+            log.info("%s", note)
+
     def start_shaking() -> Shaking:
-        if records is None:
+        if folder is None:
             candidates = synthetic_records(_SYNTHETIC_PER_CHOSEN * count, seed)
         else:
-            candidates = read_records(Path(str(records)))
+            candidates = records_in(folder)
         return Shaking(candidates, count, dispersion, element, Path(store))
 
     code_walls = {archetype: _design(archetype, FIRST_THICKNESS) for archetype in chosen}
@@ -149,7 +188,10 @@ def shear_wall(
         "drifts": versioned(drifts.to_frame()),
     }
     source = f"Drifts are from {_source_of(drifts, table, records)}, with {element} elements."
-    return wall_findings(tables, assess.target_pf, source, capacity)
+    findings = wall_findings(tables, assess.target_pf, source, capacity)
+    if folder is not None:
+        add_record_findings(findings, folder)
+    return findings
 
 
 def _design(archetype: Archetype, least_thickness: int) -> Wall:
