@@ -7,12 +7,9 @@ import numpy as np
 from reliability.errors import InputError, brief
 from reliability.numerics.quantiles import Array
 from reliability.structures.ground_motion.reading.labels import Label, Quantity
-from reliability.structures.ground_motion.reading.layout import Layout, to_float
+from reliability.structures.ground_motion.reading.layout import Layout, rises, to_float
 from reliability.structures.ground_motion.reading.options import ACROSS, NotARecord, Options
 
-# A column is taken for times if it falls in no more than this share of its steps. Ground motion
-# falls in about half of them, and damaged times must still be found in order to be refused.
-_MAX_FALLING_SHARE = 0.2
 _SAME_MOTION_CORRELATION = 0.9999  # of one motion in two units, each rounded in print
 
 
@@ -54,14 +51,9 @@ def time_column(columns: list[Column]) -> Column | None:
         ):
             return column
     for column in columns[:2]:
-        if column.label.quantity is None and _rises(column) and not _counts_rows(column):
+        if column.label.quantity is None and rises(column.values) and not _counts_rows(column):
             return column
     return None
-
-
-def _rises(column: Column) -> bool:
-    steps = np.diff(column.values)
-    return bool((steps > 0).any() and (steps < 0).mean() <= _MAX_FALLING_SHARE * (steps > 0).mean())
 
 
 def _counts_rows(column: Column) -> bool:

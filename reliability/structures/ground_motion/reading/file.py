@@ -173,6 +173,12 @@ def _in_columns(layout: Layout, labels: list[Label], options: Options) -> _Numbe
     if options.columns == (ACROSS,):
         options = replace(options, columns=())
     accelerations, notes = acceleration_columns(columns, time, lines[0], options)
+    spacing = np.diff(lines)
+    if time is None and spacing.max() > spacing.min():
+        raise InputError(
+            f"line {lines[int(spacing.argmax())] + 1} is empty, and without a column of times it "
+            "may be a lost value. Fill it in, or remove the line."
+        )
     with_text = next((row for row in layout.rows if not row.is_all_numbers), None)
     if with_text:
         notes.append(f"the text beside the numbers (line {with_text.line.number}) was passed over")

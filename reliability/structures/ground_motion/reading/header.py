@@ -152,6 +152,8 @@ def _units(texts: list[tuple[Line, str]]) -> Iterator[Stated[str | None]]:
             continue
         after_key = _after_unit_key(text)
         named = list(_units_in(text, has_key=bool(after_key)))
+        if not after_key and "(MG)" in line.text:  # initials, since the unit is in lower case
+            named = [name for name in named if name != "mg"]
         yield from (Stated(name, line) for name in named)
         is_of_another_column = re.search(r"(?:time|veloc|displ)\w*[ _]unit", text)
         if after_key and not named and not is_of_another_column:

@@ -24,7 +24,7 @@ class Quantity(Enum):
 
 # The first that fits a label is taken, so "spectral acceleration" is a spectrum.
 _WORDS = {
-    Quantity.SPECTRUM: r"\b(?:period|freq|spectr|p?s[avd]\b|psa)",
+    Quantity.SPECTRUM: r"\b(?:period|freq|spectral|p?s[avd]\b|psa)",
     Quantity.ACCELERATION: rf"{ACCELERATION}|^a(?:g|[xyz])?\b|acc\b",
     Quantity.MOTION: r"\b(?:vel|dis\b|disp|despl|d[ée]pl|vitesse|geschw|spost)|速度|位移",
     Quantity.TIME: r"\b(?:time|zeit|tiempo|temp[os]|zaman|время)|时间|時間",
@@ -58,6 +58,9 @@ def read_labels(layout: Layout) -> tuple[list[Label], list[Line]]:
         is_telling = any(_tells_something(cell, lines[-1]) for cell in cells)
         if not cells or not (is_telling or (not rows and width > 2)):
             break
+        first = _label([(lines[-1], cells[0])])
+        if first.quantity is Quantity.ACCELERATION and layout.starts_with_times:
+            break  # a title, such as "Acceleration record"
         rows.insert(0, (lines.pop(), cells))
     labels = [_label([(line, cells[index]) for line, cells in rows]) for index in range(width)]
     return labels, lines
@@ -89,7 +92,8 @@ def _label_cells(line: Line, delimiter: str | None, width: int) -> list[str]:
 def _is_a_statement(cells: list[str]) -> bool:
     """Whether some cells are a key and its value, or a sentence, rather than labels."""
     first = units.plain(cells[0])
-    if re.search("[:=]|npts", first) or (len(cells) <= 2 and KEYS.match(first)):
+    has_a_key = re.search("[:=]|npts", first) or any(re.search(":$|=", cell) for cell in cells)
+    if has_a_key or (len(cells) <= 2 and KEYS.match(first)):
         return True
     if len(cells) == 1:
         return "," in first or len(re.sub(_BRACKETS, "", first).split()) > 2

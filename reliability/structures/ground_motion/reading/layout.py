@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from reliability.errors import InputError, brief
+from reliability.numerics.quantiles import Array
 
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _WHOLE_NUMBER = re.compile(NUMBER)
@@ -20,6 +23,10 @@ _MAX_AT2_HEADER_LINES = 12
 _MAX_HEADER_CHARACTERS = 1000  # of a line
 _MAX_NUMBER_LENGTH = 40
 _SAMPLED_LINES = 100
+
+# A column is taken for times if it falls no more than this often for each rise. Ground motion
+# falls as often as it rises, and damaged times must still be found in order to be refused.
+_MAX_FALLING_SHARE = 0.2
 
 
 class Line(NamedTuple):
@@ -56,6 +63,12 @@ class Layout:
     closing: list[Line]
     delimiter: str | None = None
     numeric: tuple[int, ...] = ()
+
+    @property
+    def starts_with_times(self) -> bool:
+        """Whether the first of several columns keeps rising."""
+        firsts = [to_float(row.cells[0]) for row in self.rows if 0 in row.numeric]
+        return len(self.numeric) > 1 and rises(np.array(firsts))
 
     def check_rows(self) -> None:
         """Refuse text among the numbers, and a damaged row just above or below them."""
@@ -124,6 +137,13 @@ def to_float(text: str) -> float:
     return float(text.lower().replace("d", "e").replace(",", "."))
 
 
+def rises(values: Array) -> bool:
+    """Whether a column, [rows], keeps rising as times do."""
+    ups = (values[1:] > values[:-1]).sum()
+    downs = (values[1:] < values[:-1]).sum()
+    return bool(ups > 0 and downs <= _MAX_FALLING_SHARE * ups)
+
+
 def _sample_of(lines: list[Line]) -> list[Line]:
     """Lines from all over the file that are likely rows of numbers: those without words, if any."""
     spread = lines[:: max(1, len(lines) // _SAMPLED_LINES)]
@@ -150,10 +170,10 @@ def _delimiter_of(sample: list[str]) -> str | None:
         return None
     # "12,5" is one number or two. A first column of times or of step numbers always rises.
     firsts = [text.split(",")[0].strip() for text in sample]
-    rises = all(map(is_number, firsts)) and all(
+    is_rising = all(map(is_number, firsts)) and all(
         to_float(one) < to_float(following) for one, following in pairwise(firsts)
     )
-    return "," if rises or most_have(",.*,[0-9]+$") else None
+    return "," if is_rising or most_have(",.*,[0-9]+$") else None
 
 
 def _row_of(line: Line, delimiter: str | None) -> Row:
