@@ -199,6 +199,8 @@ REFUSED = {
     "gap": (with_line(PLAIN, 50, "0.48,NaN"), "line 50: 'NaN'", {}),
     "empty cell": (with_line(PLAIN, 50, "0.48,"), "line 50", {}),
     "gap in the first row": (with_line(PLAIN, 2, "0.00,NaN"), "line 2: 'NaN'", {}),
+    "no first time": (with_line(PLAIN, 2, "#N/A,0.0"), "line 2: '#N/A'", {}),
+    "first time in words": (with_line(PLAIN, 2, "about 0.00,0.0"), "line 2: 'about", {}),
     "gap in the last row": (with_line(PLAIN, 601, "5.99,#N/A"), "line 601", {}),
     "gap in one column": (with_line(columns("dt=0.01", A, times=None), 50, ""), "line 50", {}),
     "missing code": (with_line(columns("t,a (gal)", GAL), 50, "0.48,-999"), "line 50: -999", {}),

@@ -96,7 +96,7 @@ def in_g(
     if not _MIN_PEAK < peak <= _MAX_PEAK:
         raise InputError(
             f"line {lines[at_peak]}: read in {unit or 'g'}, the peak acceleration is {peak:g} g, "
-            f"which no earthquake gives. Check that value, and the unit in the file or in {option}."
+            f"which no earthquake gives. Check that value and the unit."
         )
 
     notes = []

@@ -31,8 +31,8 @@ def columns_of(layout: Layout, labels: list[Label], options: Options) -> list[Co
     for row in layout.rows:
         if row.is_all_numbers and row.numeric != layout.numeric:
             raise InputError(
-                f"line {row.line.number} has {len(row.numeric)} numbers, and most lines have "
-                f"{len(layout.numeric)}. Correct it. If one record's values run across the lines, "
+                f"line {row.line.number} has numbers in other columns than most lines do. "
+                "Correct it. If one record's values run across the lines, "
                 f"set {options.prefix}columns={ACROSS}."
             )
     return [

@@ -31,7 +31,7 @@ MAX_BYTES = 32 * 2**20  # keeps a wrong file from filling the memory
 _MIN_VALUES = 8
 # A table with text in each row, and fewer rows than this, is a list of records or of stations.
 _LONGEST_LIST = 200
-_ALWAYS_RECORDS = (".at2", ".acc")  # a file of these without numbers is damaged, and is no note
+_ALWAYS_RECORDS = (".at2", ".acc", ".asc")  # without numbers, such a file is a damaged record
 _OTHER_QUANTITY = re.compile(r"vel(?:ocity)?|dis|disp(?:l|lacement)?|[vd]t2|spectr(?:um|a)|ps[av]")
 
 
@@ -101,7 +101,9 @@ def _refuse_other_files(path: Path, layout: Layout, header: Header, labels: list
         label.quantity is Quantity.ACCELERATION for label in labels
     )
     has_times = header.dt or any(label.quantity is Quantity.TIME for label in labels)
-    must_be_a_record = has_times or path.suffix.lower() in _ALWAYS_RECORDS
+    lines_of_digits = sum(bool(re.match(r"\W*[0-9]", line.text)) for line in layout.header)
+    is_long = lines_of_digits + len(layout.rows) >= _LONGEST_LIST
+    must_be_a_record = has_times or is_long or path.suffix.lower() in _ALWAYS_RECORDS
     if not layout.rows and must_be_a_record:
         raise InputError(
             "it has no rows of numbers. A record is a PEER AT2 file, an ESM file, or columns of "
@@ -110,7 +112,7 @@ def _refuse_other_files(path: Path, layout: Layout, header: Header, labels: list
     if not must_be_a_record:
         numbers = sum(len(row.numeric) for row in layout.rows)
         is_all_text = not any(row.is_all_numbers for row in layout.rows)
-        if numbers < _MIN_VALUES or (is_all_text and len(layout.rows) < _LONGEST_LIST):
+        if numbers < _MIN_VALUES or is_all_text:
             raise NotARecord("it has no run of numbers that could be a record")
 
     words = words_of(path.name)

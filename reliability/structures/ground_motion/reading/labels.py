@@ -52,9 +52,12 @@ def read_labels(layout: Layout) -> tuple[list[Label], list[Line]]:
     """A label for each column, and the lines of the header that are not labels."""
     width = max(layout.numeric) + 1
     lines = [line for line in layout.header if re.search(r"\w", line.text)]  # no ruled lines
+    # "%g" is a unit, unless the header is in comments as MATLAB writes them.
+    is_commented = all(line.text.lstrip().startswith("%") for line in lines)
+    comment_mark = r"^\s*(?:[#!*]+|//|%+) *" if is_commented else r"^\s*(?:[#!*]+|//|%+(?! ?g\b)) *"
     rows: list[tuple[Line, list[str]]] = []
     while lines and len(rows) < _MAX_LABEL_ROWS:
-        cells = _label_cells(lines[-1], layout.delimiter, width)
+        cells = _label_cells(re.sub(comment_mark, "", lines[-1].text), layout.delimiter, width)
         is_telling = any(_tells_something(cell, lines[-1]) for cell in cells)
         if not cells or not (is_telling or (not rows and width > 2)):
             break
@@ -66,9 +69,9 @@ def read_labels(layout: Layout) -> tuple[list[Label], list[Line]]:
     return labels, lines
 
 
-def _label_cells(line: Line, delimiter: str | None, width: int) -> list[str]:
+def _label_cells(text: str, delimiter: str | None, width: int) -> list[str]:
     """A line as `width` labels, or no cells if it is not a row of labels."""
-    text = re.sub(r"^\s*(?:[#%!*]+|//) *", "", line.text).rstrip()
+    text = text.rstrip()
     if width == 1:
         splits = [[text.strip(' ",;')]]
     elif delimiter and delimiter in text:

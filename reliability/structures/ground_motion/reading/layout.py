@@ -16,6 +16,11 @@ NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _WHOLE_NUMBER = re.compile(NUMBER)
 # Fixed-width Fortran fields may touch: .1E-02-.2E-02, or 0.1E-020.2E-02
 _BETWEEN_FIELDS = re.compile(r"(?<=[0-9.])(?=[-+][0-9.])|(?<=[eEdD][-+][0-9]{2})(?=[0-9]?\.[0-9])")
+# What programs write for a number that they lack, or a decimal with something stuck to it.
+_DAMAGED_NUMBER = re.compile(
+    r"[-+]?(?:nan|n/?a|null|none|inf(?:inity)?|∞|#[a-z/0]+[!?]|#n/a|\?)|\W?[0-9]*[.,][0-9]+\D{1,4}",
+    re.IGNORECASE,
+)
 
 # Only so much of a file is searched for its layout, so that a wrong file is refused quickly.
 _MAX_HEADER_LINES = 300  # an ESM file has 64
@@ -77,8 +82,12 @@ class Layout:
                 raise _not_a_number(row)
         for line in [*self.header[-1:], *self.closing[:1]]:
             row = _row_of(line, self.delimiter)
-            starts_like_data = 0 in row.numeric and ("." in row.cells[0] or row.cells[0] == "0")
-            if starts_like_data:
+            first = row.cells[0] if row.cells else ""
+            starts_like_data = is_number(first) and ("." in first or first == "0")
+            others_are_data = set(self.numeric[1:]) == set(row.numeric)
+            has_a_decimal = row.numeric and re.search(r"[0-9][.,][0-9]", first)  # "about 0.00"
+            is_damaged = has_a_decimal or _DAMAGED_NUMBER.fullmatch(first)
+            if starts_like_data or (others_are_data and is_damaged):
                 raise _not_a_number(row)
 
 
