@@ -113,8 +113,8 @@ def _tells_something(cell: str, line: Line) -> bool:
 def _label(cells: list[tuple[Line, str]]) -> Label:
     """What a column's cells in the rows of labels say, taken together."""
     unit = None
-    words = []  # all but the unit
-    unit_texts = []  # whatever stands where a unit might
+    words: list[str] = []  # all but the unit
+    unit_texts: list[str] = []  # whatever stands where a unit might
     for line, cell in cells:
         text = units.plain(cell)
         in_brackets = re.findall(_BRACKETS, text)
