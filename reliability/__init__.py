@@ -25,11 +25,14 @@ from reliability.results.result import Result
 from reliability.solvers.command import Command
 from reliability.solvers.solver import Solver
 from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
+from reliability.variables.extreme import GEV, GeneralizedPareto
 from reliability.variables.positive import Exponential, Frechet, Gamma, Lognormal, Weibull
+from reliability.variables.student import LogStudentT, StudentT
 from reliability.variables.unbounded import Constant, Gumbel, GumbelMin, Normal
 from reliability.version import __version__
 
 __all__ = [
+    "GEV",
     "Beta",
     "Command",
     "Constant",
@@ -37,14 +40,17 @@ __all__ = [
     "FormResult",
     "Frechet",
     "Gamma",
+    "GeneralizedPareto",
     "Gumbel",
     "GumbelMin",
     "InputError",
+    "LogStudentT",
     "Lognormal",
     "Normal",
     "Problem",
     "Result",
     "Solver",
+    "StudentT",
     "TruncatedNormal",
     "Uniform",
     "Weibull",

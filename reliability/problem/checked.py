@@ -179,7 +179,9 @@ def _parse_characteristic(
 ) -> dict[str, Characteristic]:
     """By variable. One that was stated by a fractile has that as its default."""
     found = {
-        name: Characteristic(variable.parameters["fractile"])
+        name: Characteristic(
+            variable.parameters["fractile"], shift=variable.parameters.get("shift")
+        )
         for name, variable in variables.items()
         if "fractile" in variable.parameters
     }

@@ -22,6 +22,8 @@ _PROBE_WIDTH = 2
 
 def _plain(value: Any) -> Any:
     """A tensor as a list, or as its hash if it is long. Anything else stays as it is."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
     if not isinstance(value, Tensor):
         return value
     value = value.detach().cpu()
@@ -35,12 +37,13 @@ def describe(problem: Problem) -> dict[str, Any]:
     parts = checked(problem)
     variables = {}
     for name, variable in problem.variables.items():
-        entry = {key: _plain(value) for key, value in variable.parameters.items()}
+        entry = {key: _plain(value) for key, value in variable.stated.items()}
         unit = {"unit": variable.unit} if variable.unit else {}
         variables[name] = {"dist": variable.dist} | entry | unit
     characteristic = {
         name: {"p": value.stated} if value.is_probability else _plain(value.stated)
         for name, value in parts.distribution.characteristic.items()
+        if value.shift is None  # otherwise it follows from the variable's own entry
     }
     design_key = "design" if parts.designs.is_grid else "design_table"
     return {

@@ -5,7 +5,7 @@ This is the one place that decides which `Transform` a problem gets.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -25,6 +25,7 @@ class Characteristic:
 
     stated: Parameter
     is_probability: bool = False
+    shift: Parameter | None = None  # to add, if `stated` is a fractile from before the shift
 
 
 @dataclass(frozen=True)
@@ -86,13 +87,12 @@ class JointDistribution:
         for name, marginal in transform.marginals.items():
             means.append(free_copy(marginal.mean, designs))
             stds.append(free_copy(marginal.std, designs))
-            if not bool(marginal.std.isfinite().all()):  # a heavy Fréchet has no σ to move
+            if not bool(marginal.std.isfinite().all()):  # a heavy tail leaves no σ to move
                 marginals[name] = marginal
                 continue
             variable = self.variables[name]
             given = {key: values.of(stated).detach() for key, stated in variable.parameters.items()}
-            by_moments = variable.from_mean_std(means[-1], stds[-1], given)
-            marginals[name] = replace(by_moments, occurrences=marginal.occurrences)
+            marginals[name] = variable.with_moments(means[-1], stds[-1], given)
         pearson = [free_copy(values.of(stated), designs) for _, _, stated in self.correlation]
         return FreeMoments(self._join(marginals, pearson, values), means, stds, pearson)
 
@@ -102,6 +102,8 @@ class JointDistribution:
         for name in self.random_names:
             characteristic = self.characteristic.get(name, Characteristic(math.nan))
             value = values.of(characteristic.stated)
+            if characteristic.shift is not None:
+                value = value + values.of(characteristic.shift)
             if characteristic.is_probability:
                 value = self.marginal(name, values)(torch.special.ndtri(value))
             columns.append(value.expand(designs, 1))

@@ -11,7 +11,7 @@ from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
 from reliability.report import table_sections
 from reliability.report.findings import Section
-from reliability.variables.nataf import moments
+from reliability.variables.moments import moments
 
 _U_95 = 1.6448536269514722  # Φ⁻¹(0.95)
 _MOST_LISTED = 16  # a longer list is given by its length and its range
@@ -47,7 +47,7 @@ def _variables(problem: Problem, description: dict[str, Any]) -> list[dict[str, 
     lines = []
     for name, variable in problem.variables.items():
         entry = description["variables"][name]
-        stated = [f"{key} {_stated(entry[key])}" for key in variable.parameters]
+        stated = [_parameter(key, entry[key]) for key in variable.stated]
         marginal = marginals[name]
         mean, std = moments(marginal)
         lines.append(
@@ -90,8 +90,17 @@ def _other_items(problem: Problem, description: dict[str, Any]) -> list[tuple[st
     return items
 
 
+def _parameter(key: str, value: Any) -> str:
+    """One stated parameter of a variable as text."""
+    if key == "truncate":
+        return f"truncate [{_stated(value)}]"
+    return f"{key} {_stated(value)}"
+
+
 def _span(values: Tensor) -> str:
-    """One number, or the range of several."""
+    """One number, or the range of several. A moment that a heavy tail rules out is "none"."""
+    if not bool(values.isfinite().all()):
+        return "none in some designs" if bool(values.isfinite().any()) else "none"
     low = f"{float(values.min()):.5g}"
     high = f"{float(values.max()):.5g}"
     return low if low == high else f"{low} to {high}"

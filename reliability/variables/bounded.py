@@ -11,8 +11,15 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from reliability.numerics.normal import U_MAX, cdf, pdf
+from reliability.numerics.normal import cdf
 from reliability.numerics.quantiles import QuantileTable, logit_beta_quantile
+from reliability.numerics.truncation import (
+    MIN_KEPT_PROBABILITY,
+    OPEN_BOUND,
+    mirror_sign,
+    probability_between,
+    truncated_normal,
+)
 from reliability.variables.marginal import Marginal
 from reliability.variables.variable import Parameters, Variable, require
 
@@ -20,91 +27,18 @@ from reliability.variables.variable import Parameters, Variable, require
 _MIN_BETA_SHAPE = 1e-3
 _MAX_BETA_SHAPE_SUM = 1e8
 
-# A bound that was not given lies this many standard deviations away, where it cuts off nothing.
-_OPEN_BOUND = 2 * U_MAX
-# The least probability that a truncation may keep. It is about Φ(-21), as the message says.
-_MIN_KEPT_PROBABILITY = 1e-100
-# The series from a bound serves while each term is about this fraction of the last, or less.
-_SERIES_RANGE = 1e-3
-
-
-def _mirror_sign(value: Tensor) -> Tensor:
-    """-1 above zero and 1 elsewhere, so that its product with `value` is -|value|.
-
-    Unlike `abs`, that product keeps its slope at zero.
-    """
-    return 1 - 2 * (value > 0).to(value.dtype)
-
 
 def _uniform(z: Tensor) -> Tensor:
     """Φ(z) up to the median, and Φ(z) - 1 above it."""
-    sign = _mirror_sign(z)
+    sign = mirror_sign(z)
     return sign * cdf(sign * z)
 
 
 def _beta(table: QuantileTable, z: Tensor, index: Tensor, a: Tensor, b: Tensor) -> Tensor:
     """The beta quantile x on [0, 1] up to x = 1/2, and x - 1 above that."""
     logit = table(z, index, a, b)  # log(x / (1 - x)), of which the sigmoid is the inverse
-    sign = _mirror_sign(logit)
+    sign = mirror_sign(logit)
     return sign * torch.sigmoid(sign * logit)
-
-
-def _probability_between(a: Tensor, b: Tensor) -> Tensor:
-    """Φ(b) - Φ(a), from the tail in which both are small."""
-    return torch.where(a > 0, cdf(-a) - cdf(-b), cdf(b) - cdf(a))
-
-
-def _truncated(z: Tensor, mean: Tensor, std: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
-    """The truncated normal variable itself at z.
-
-    With a and b for the bounds in standard deviations from the parent's mean,
-
-        x = mean + std · Φ⁻¹(Φ(a) + Φ(z) · (Φ(b) - Φ(a)))
-
-    All the probabilities below are those of the parent normal.
-    """
-    a = (lower - mean) / std
-    b = (upper - mean) / std
-    kept = _probability_between(a, b)
-    from_lower_to_x = cdf(z) * kept
-    from_x_to_upper = cdf(-z) * kept
-
-    # Invert the smaller of the two tails at x, which has the more digits.
-    below_x = cdf(a) + from_lower_to_x
-    above_x = cdf(-b) + from_x_to_upper
-    signed_std = std * _mirror_sign(below_x - above_x)
-    smaller_tail = torch.where(below_x > above_x, above_x, below_x)
-    x = mean + signed_std * torch.special.ndtri(smaller_tail)
-
-    mirrored_b = -b  # seen in a mirror, the upper bound is a lower one
-    x = _refine_near_bound(x, lower, a, from_lower_to_x, std, inward=1)
-    return _refine_near_bound(x, upper, mirrored_b, from_x_to_upper, std, inward=-1)
-
-
-def _refine_near_bound(
-    x: Tensor, bound: Tensor, a: Tensor, probability: Tensor, std: Tensor, inward: int
-) -> Tensor:
-    """Work x out again where it is so near a bound that Φ(a) + probability has lost its digits.
-
-    With d = probability / φ(a), the Taylor series of Φ⁻¹ gives the distance from the bound:
-
-        std · (d + a/2 · d² + (1 + 2a²)/6 · d³ + a · (7 + 6a²)/24 · d⁴)
-
-    Args:
-        x: The values so far. Those away from the bound are kept.
-        bound: The bound.
-        a: The bound in standard deviations from the parent's mean, negated for an upper bound.
-        probability: The parent's probability between the bound and x.
-        std: The parent's standard deviation.
-        inward: 1 for a lower bound, and -1 for an upper one.
-    """
-    density = pdf(a)
-    near = probability * (1 + a.abs()) < _SERIES_RANGE * density
-    # Elsewhere d is 0 / 1. The density may be zero there, and would put NaN in the gradient.
-    d = torch.where(near, probability, 0.0) / torch.where(near, density, 1.0)
-    last_terms = (1 + 2 * a**2) / 6 + d * a * (7 + 6 * a**2) / 24
-    distance = inward * std * d * (1 + d * (a / 2 + d * last_terms))
-    return torch.where(near, bound + distance, x)
 
 
 class Uniform(Variable):
@@ -120,6 +54,7 @@ class Uniform(Variable):
         upper: The largest value, which must exceed `lower`.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -167,6 +102,7 @@ class Beta(Variable):
         upper: The largest value.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -224,6 +160,7 @@ class TruncatedNormal(Variable):
         upper: The largest value. Without it the upper tail is whole.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -246,12 +183,12 @@ class TruncatedNormal(Variable):
     )
 
     def from_mean_std(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
-        lower = given.get("lower", mean - _OPEN_BOUND * std)
-        upper = given.get("upper", mean + _OPEN_BOUND * std)
-        kept = _probability_between((lower - mean) / std, (upper - mean) / std)
+        lower = given.get("lower", mean - OPEN_BOUND * std)
+        upper = given.get("upper", mean + OPEN_BOUND * std)
+        kept = probability_between((lower - mean) / std, (upper - mean) / std)
         require(
-            kept > _MIN_KEPT_PROBABILITY,
+            kept > MIN_KEPT_PROBABILITY,
             mean,
             "the bounds must lie within 21 std of the parent's mean",
         )
-        return Marginal(_truncated, mean, std, shape=(mean, std, lower, upper))
+        return Marginal(truncated_normal, mean, std, shape=(mean, std, lower, upper))

@@ -1,7 +1,9 @@
 """Every family, by its name in a problem file."""
 
 from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
+from reliability.variables.extreme import GEV, GeneralizedPareto
 from reliability.variables.positive import Exponential, Frechet, Gamma, Lognormal, Weibull
+from reliability.variables.student import LogStudentT, StudentT
 from reliability.variables.unbounded import Constant, Gumbel, GumbelMin, Normal
 from reliability.variables.variable import Variable
 
@@ -20,6 +22,10 @@ FAMILIES: dict[str, type[Variable]] = {
         Uniform,
         Beta,
         TruncatedNormal,
+        GEV,
+        GeneralizedPareto,
+        StudentT,
+        LogStudentT,
         Constant,
     )
 }

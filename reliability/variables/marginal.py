@@ -1,5 +1,6 @@
 """One variable's map from a standard normal, with its parameters as tensors."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +9,8 @@ import torch
 from torch import Tensor
 
 from reliability.numerics import normal
+from reliability.numerics.roots import solve_increasing
+from reliability.numerics.truncation import truncated_normal
 
 
 def take(value: Tensor, rows: Tensor | slice) -> Tensor:
@@ -16,12 +19,51 @@ def take(value: Tensor, rows: Tensor | slice) -> Tensor:
 
 
 @dataclass(frozen=True)
+class Truncation:
+    """The bounds at which a variable is cut off.
+
+    A variable is an increasing function of a standard normal z. So to cut it off is to cut z off
+    at the matching points, and one formula serves every family.
+
+    Attributes:
+        lower: The least value of the variable, or None if that tail is whole.
+        upper: The greatest, likewise.
+        z_lower: The z at which the parent reaches `lower`.
+        z_upper: The z at which it reaches `upper`.
+    """
+
+    lower: Tensor | None
+    upper: Tensor | None
+    z_lower: Tensor
+    z_upper: Tensor
+
+    @property
+    def shared(self) -> bool:
+        """Whether z is cut off at the same points in every design."""
+        return self.z_lower.ndim == 0 and self.z_upper.ndim == 0
+
+    def parent_z(self, z: Tensor) -> Tensor:
+        """The z at which the parent has the value that the truncated variable has at `z`."""
+        zero = torch.zeros_like(self.z_lower)
+        return truncated_normal(z, zero, zero + 1, self.z_lower, self.z_upper)
+
+    def select(self, rows: Tensor | slice) -> "Truncation":
+        """The bounds of some designs."""
+        return Truncation(
+            None if self.lower is None else take(self.lower, rows),
+            None if self.upper is None else take(self.upper, rows),
+            take(self.z_lower, rows),
+            take(self.z_upper, rows),
+        )
+
+
+@dataclass(frozen=True)
 class Marginal:
     """The map x = F⁻¹(Φ(z)) from a standard normal z to a variable with distribution function F.
 
     It is written as
 
-        x = location + scale · curve(z, *shape)
+        x = shift + location + scale · curve(z, *shape)
 
     The curve is the costly part and depends on the shape parameters alone, so designs that differ
     only in location or scale share it. `core` works out the curve, and `place` does the rest.
@@ -31,7 +73,8 @@ class Marginal:
 
     Attributes:
         curve: The family's quantile function of z, for a location of 0 and a scale of 1.
-        mean: The mean as stated: of one occurrence, and of the parent of a truncated normal.
+        mean: The mean as stated: of one occurrence, after any shift and before any truncation.
+            It is infinite or NaN if the tails are too heavy for one.
         std: The standard deviation, in the same sense.
         shape: The curve's other arguments.
         location: None stands for 0.
@@ -40,6 +83,10 @@ class Marginal:
             such a variable is measured down from this bound, by a negative curve, which keeps
             both tails accurate.
         occurrences: N, if the variable is the largest of N independent occurrences.
+        shift: What is added to the family's own variable, if anything.
+        truncation: Where one occurrence is cut off, if anywhere.
+        heavy_below: Whether a moment that is not finite is so by the lower tail too, and not by
+            the upper one alone.
     """
 
     curve: Callable[..., Tensor]
@@ -50,22 +97,43 @@ class Marginal:
     scale: Tensor | None = None
     upper: Tensor | None = None
     occurrences: Tensor | None = None
+    shift: Tensor | None = None
+    truncation: Truncation | None = None
+    heavy_below: bool = False
 
     @property
     def shared(self) -> bool:
         """Whether `core` is the same for every design."""
         same_occurrences = self.occurrences is None or self.occurrences.ndim == 0
-        return same_occurrences and all(value.ndim == 0 for value in self.shape)
+        same_truncation = self.truncation is None or self.truncation.shared
+        return same_occurrences and same_truncation and all(value.ndim == 0 for value in self.shape)
+
+    @property
+    def heavy_tails_are_cut(self) -> bool:
+        """Whether a truncation gives the variable finite moments, whatever its parent has."""
+        if self.truncation is None or self.truncation.upper is None:
+            return False
+        return self.truncation.lower is not None or not self.heavy_below
 
     def core(self, z: Tensor) -> Tensor:
         """The curve at z, before it is scaled and moved."""
         if self.occurrences is not None:
             # The largest of N has F(x)^N = Φ(z), so one occurrence has F(x) = Φ(z)^(1/N).
             z = normal.from_log_cdf(normal.log_cdf(z) / self.occurrences)
+        if self.truncation is not None:
+            z = self.truncation.parent_z(z)
         return self.curve(z, *self.shape)
 
     def place(self, core: Tensor) -> Tensor:
         """Scale and move the result of `core`, which gives x."""
+        x = self._before_shift(core)
+        if self.shift is not None:
+            x = x + self.shift
+        if self.truncation is not None:  # or rounding could put x a last digit beyond a bound
+            x = x.clamp(self.truncation.lower, self.truncation.upper)
+        return x
+
+    def _before_shift(self, core: Tensor) -> Tensor:
         if self.scale is None:
             return core
         if self.location is None:
@@ -79,6 +147,22 @@ class Marginal:
     def __call__(self, z: Tensor) -> Tensor:
         """The value x of the variable at z."""
         return self.place(self.core(z))
+
+    def to_normal(self, x: Tensor) -> Tensor:
+        """The z at which the variable has the value x: Φ⁻¹(F(x)), with its first derivatives.
+
+        It is -∞ below the variable's range, and +∞ above it.
+        """
+        with torch.no_grad():
+            median = self(x.new_zeros(()))
+            is_above = x >= self(x.new_full((), normal.U_MAX))
+            is_below = x <= self(x.new_full((), -normal.U_MAX))
+        is_outside = is_above | is_below
+        # The median stands in outside the range, where there is no root and no slope.
+        target = torch.where(is_outside, median, x)
+        z = solve_increasing(self, target, -normal.U_MAX, normal.U_MAX)
+        z = z.masked_fill(is_below, -math.inf).masked_fill(is_above, math.inf)
+        return z.masked_fill(x.isnan(), math.nan)
 
     def standardised(self, z: Tensor) -> Tensor:
         """(x - location) / scale, which has the same correlations as x."""
@@ -94,4 +178,5 @@ class Marginal:
             if isinstance(value, Tensor):
                 selected[name] = take(value, rows)
         selected["shape"] = tuple(take(value, rows) for value in self.shape)
+        selected["truncation"] = self.truncation and self.truncation.select(rows)
         return replace(self, **selected)

@@ -14,64 +14,18 @@ So each pair takes only one-dimensional quadrature, for the coefficients, and on
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
-from reliability.numerics.quantiles import Array
 from reliability.numerics.roots import solve_increasing
 from reliability.variables.marginal import Marginal
+from reliability.variables.moments import TERMS, hermite_coefficients
 from reliability.variables.variable import InvalidParameter, first_where, require
 
-# The terms of each series, and the nodes of the quadrature. With this many the tests meet the
-# closed forms for lognormal and for uniform pairs to 1e-10.
-_TERMS = 96
 # A ρ this close to the limit of what is possible needs r = ±1, which makes the copula singular.
 _LIMIT_TOLERANCE = 1e-12
-
-
-@cache
-def _gauss_hermite_rule() -> tuple[Array, Array]:
-    """The quadrature that finds a function's Hermite coefficients.
-
-    Returns:
-        The nodes z, [nodes], and the matrix from values there to coefficients, [nodes, terms].
-    """
-    nodes, weights = np.polynomial.hermite_e.hermegauss(_TERMS)
-    # The orthonormal polynomials at the nodes, by their three-term recurrence.
-    hermite = [np.ones(_TERMS), nodes]
-    for k in range(1, _TERMS - 1):
-        hermite.append((nodes * hermite[k] - np.sqrt(k) * hermite[k - 1]) / np.sqrt(k + 1))
-    to_coefficients = np.stack(hermite) * weights / weights.sum()
-    return nodes, to_coefficients.T
-
-
-def _hermite_coefficients(marginal: Marginal, standardised: bool) -> Tensor:
-    """The series of x, or of (x - location) / scale: [designs, terms], or [terms] if shared."""
-    nodes, to_coefficients = _gauss_hermite_rule()
-    device = marginal.mean.device
-    z = torch.as_tensor(nodes, dtype=DTYPE, device=device)
-    matrix = torch.as_tensor(to_coefficients, dtype=DTYPE, device=device)
-    values = marginal.standardised(z) if standardised else marginal(z)
-    return values @ matrix
-
-
-def moments(marginal: Marginal) -> tuple[Tensor, Tensor]:
-    """The mean and standard deviation of the variable itself, after any truncation or maximum.
-
-    Each is [designs, 1], or has no axes if all designs share it.
-    """
-    is_truncated = marginal.scale is None  # the truncated normal is the one family with no scale
-    if marginal.occurrences is None and not is_truncated:
-        return marginal.mean, marginal.std
-    coefficients = _hermite_coefficients(marginal, standardised=False)
-    by_design = coefficients.ndim > 1
-    mean = coefficients[..., :1].sum(-1, keepdim=by_design)
-    std = coefficients[..., 1:].norm(dim=-1, keepdim=by_design)
-    return mean, std
 
 
 def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Tensor:
@@ -89,15 +43,17 @@ def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Te
         InvalidParameter: If no r between -1 and 1 gives that correlation.
     """
     for marginal in (first, second):
-        require(marginal.std.isfinite(), marginal.std, "a correlated variable needs a finite std")
-    a = _hermite_coefficients(first, standardised=True)[..., 1:]
-    b = _hermite_coefficients(second, standardised=True)[..., 1:]
+        if not marginal.heavy_tails_are_cut:
+            message = "a correlated variable needs a finite std (truncate a heavy tail to get one)"
+            require(marginal.std.isfinite(), marginal.std, message)
+    a = hermite_coefficients(first, standardised=True)[..., 1:]
+    b = hermite_coefficients(second, standardised=True)[..., 1:]
     series = a * b / (a.norm(dim=-1, keepdim=True) * b.norm(dim=-1, keepdim=True))
     if series.ndim > 1:
         series = series[..., None, :]  # [designs, 1, terms - 1], to match r
 
     def pearson_at(r: Tensor) -> Tensor:
-        powers = r[..., None].expand(*r.shape, _TERMS - 1).cumprod(-1)  # r, r², r³, ...
+        powers = r[..., None].expand(*r.shape, TERMS - 1).cumprod(-1)  # r, r², r³, ...
         return (series * powers).sum(-1)
 
     ones = torch.ones_like(series[..., 0] + pearson)  # in the shape of the result

@@ -15,7 +15,8 @@ from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
 from reliability.variables.marginal import Marginal, take
-from reliability.variables.nataf import Copula, moments
+from reliability.variables.moments import moments
+from reliability.variables.nataf import Copula
 from reliability.variables.subspace import Subspace
 from reliability.variables.transform import Correlation, PhysicalPoint, Transform
 from reliability.variables.unbounded import Normal
@@ -144,5 +145,13 @@ class NatafTransform(Transform):
         return NatafTransform(normals), self.correlations
 
     def signature(self) -> str:
-        curves = [marginal.curve for marginal in self.marginals.values()]
-        return repr([getattr(curve, "func", curve).__name__ for curve in curves])
+        return repr([_operations_of(marginal) for marginal in self.marginals.values()])
+
+
+def _operations_of(marginal: Marginal) -> str:
+    name = getattr(marginal.curve, "func", marginal.curve).__name__
+    if marginal.shift is not None:
+        name += " shifted"
+    if marginal.truncation is not None:
+        name += " truncated"
+    return name

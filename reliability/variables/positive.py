@@ -70,6 +70,7 @@ class Lognormal(Variable):
         log_std: The standard deviation of ln X, which is sqrt(ln(1 + cov²)).
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -113,6 +114,7 @@ class Exponential(Variable):
         rate: 1 / mean.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -159,6 +161,7 @@ class Weibull(Variable):
         scale: The value at which F(x) = 1 - 1/e, or 63%.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -233,6 +236,7 @@ class Frechet(Weibull):
         scale: The value at which F(x) = 1/e, or 37%.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -272,6 +276,7 @@ class Gamma(Variable):
         scale: mean · cov².
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from reliability.numerics.normal import log_cdf
 from reliability.variables.marginal import Marginal
-from reliability.variables.variable import BY_MOMENTS, Parameters, Variable
+from reliability.variables.variable import BY_MOMENTS, Parameters, Variable, require
 
 # The mean (Euler's constant) and standard deviation of a Gumbel variable of location 0 and scale 1.
 EULER = 0.5772156649015329
@@ -50,6 +50,7 @@ class Normal(Variable):
         p: The probability of that fractile, between 0 and 1.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -90,6 +91,7 @@ class Gumbel(Variable):
         scale: The scale in F(x), which is positive.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -144,6 +146,7 @@ class GumbelMin(Gumbel):
         scale: The scale in F(x), which is positive.
         maximum_of: N ≥ 1, for the largest of N independent occurrences, with distribution F(x)^N.
             The other parameters then describe one occurrence.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -170,6 +173,7 @@ class Constant(Variable):
         value: A number, a tensor ([designs], or one value for all), or an expression of the
             design and the constants.
         maximum_of: Accepted as in every family, but it changes nothing.
+        shift, truncate: For X + shift, cut off at [lower, upper]. Either bound may be None.
         unit: A label for reports. Nothing is converted.
 
     Example:
@@ -186,3 +190,9 @@ class Constant(Variable):
         value = given["value"]
         zero = torch.zeros_like(value)
         return Marginal(_identity, mean=value, std=zero, location=value, scale=zero)
+
+    def truncated(self, parent: Marginal, lower: Tensor | None, upper: Tensor | None) -> Marginal:
+        """A fixed value has no tail to cut off, but it must lie within the bounds."""
+        is_within = parent.mean.clamp(lower, upper) == parent.mean
+        require(is_within, parent.mean, "a constant must lie within the bounds of truncate")
+        return parent

@@ -1,22 +1,28 @@
 """A random variable as the user states it."""
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
 
 from reliability.errors import InputError, brief, mapping, unknown
+from reliability.numerics import normal
 from reliability.numerics.normal import DTYPE
-from reliability.variables.marginal import Marginal
+from reliability.numerics.truncation import MIN_KEPT_PROBABILITY, OPEN_BOUND, probability_between
+from reliability.variables.marginal import Marginal, Truncation
+from reliability.variables.moments import moments
 
 Parameter = float | Tensor | str  # as stated; text is an expression of the design and the constants
 Parameters = Mapping[str, Tensor]  # their values, by name
 Form = tuple[str, ...]  # the names of parameters that together fix a distribution
 
 BY_MOMENTS: tuple[Form, ...] = (("mean", "std"), ("mean", "cov"), ("fractile", "p", "cov"))
-_ALWAYS_POSITIVE = ("std", "cov", "scale", "shape", "log_std", "rate")
+_KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit")
+_BOUND_KEYS = ("truncate_lower", "truncate_upper")  # the two parameters that `truncate` stands for
+_CPU = torch.device("cpu")
 
 
 class InvalidParameter(InputError):
@@ -46,7 +52,12 @@ class Variable:
     """A family of distributions, with its parameters as the user stated them.
 
     Each parameter is a number, a tensor, or an expression of the design and the constants. Every
-    family also takes `maximum_of=N`, for the largest of N independent occurrences, and `unit`.
+    family also takes `unit`, and these, which act in this order:
+
+    - `shift`: the variable is X + shift, and the family's parameters describe X.
+    - `truncate=[lower, upper]`: it is cut off at these values, of which either may be None. The
+      other parameters describe the parent, before the cut.
+    - `maximum_of=N`: it is the largest of N independent occurrences of that.
 
     A family is a subclass. It sets `dist` and `forms`, and overrides `from_moments` or
     `from_mean_std`, each of which calls the other by default. If it has parameters of its own,
@@ -56,22 +67,31 @@ class Variable:
         dist: The family's name in a problem file.
         forms: The sets of parameters that the family accepts.
         positive: Whether the family's values are always positive.
-        parameters: The stated parameters by name, `maximum_of` included.
+        positive_parameters: The parameters that must be above zero.
+        parameters: The stated parameters by name, with `maximum_of` and `shift`. The two bounds
+            of `truncate` are `truncate_lower` and `truncate_upper`.
         unit: A label for reports.
     """
 
     dist: ClassVar[str]
     forms: ClassVar[tuple[Form, ...]]
     positive: ClassVar[bool] = False
+    positive_parameters: ClassVar[Form] = ("std", "cov", "scale", "shape", "log_std", "rate")
 
     def __init__(
         self,
         *,
         maximum_of: Parameter | None = None,
+        shift: Parameter | None = None,
+        truncate: Sequence[Parameter | None] | None = None,
         unit: str | None = None,
         **parameters: Parameter,
     ) -> None:
-        self._check_names(parameters)
+        self._check_names([name for name in parameters if name not in _BOUND_KEYS])
+        if shift is not None:
+            parameters["shift"] = shift
+        if truncate is not None:
+            parameters |= _bounds_of(truncate)
         if maximum_of is not None:
             parameters["maximum_of"] = maximum_of
         # Keep to these two attributes: they too are in the pickle that finds a stored solver call.
@@ -82,11 +102,41 @@ class Variable:
         if not self._has_expressions():
             # Build the map once, so that a bad value is refused on the line that states it.
             with torch.no_grad():
-                self.marginal(self._as_tensors(torch.device("cpu")))
+                self.marginal(self._as_tensors(_CPU))
 
     def __repr__(self) -> str:
-        stated = ", ".join(f"{name}={value!r}" for name, value in self.parameters.items())
+        stated = ", ".join(f"{name}={value!r}" for name, value in self.stated.items())
         return f"{type(self).__name__}({stated})"
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The parameters under the keys of a problem file, in which `truncate` is a list."""
+        entry: dict[str, Any] = dict(self.parameters)
+        bounds = [entry.pop(key, None) for key in _BOUND_KEYS]
+        if any(bound is not None for bound in bounds):
+            entry["truncate"] = bounds
+        return entry
+
+    @property
+    def mean(self) -> Tensor:
+        """The mean, after any shift, truncation and maximum. A heavy tail makes it infinite."""
+        return self._moments()[0]
+
+    @property
+    def std(self) -> Tensor:
+        """The standard deviation, in the same sense."""
+        return self._moments()[1]
+
+    def cdf(self, x: Any) -> Tensor:
+        """F(x) = P(X ≤ x), for a number, an array or a tensor x."""
+        values = self._as_argument(x)
+        return normal.cdf(self._own_marginal(values.device).to_normal(values))
+
+    def ppf(self, p: Any) -> Tensor:
+        """The fractile F⁻¹(p), for a number, an array or a tensor p between 0 and 1."""
+        probability = self._as_argument(p)
+        require((probability > 0) & (probability < 1), probability, "p must lie between 0 and 1")
+        return self.from_normal(torch.special.ndtri(probability))
 
     def from_normal(self, u: Tensor) -> Tensor:
         """The value of the variable at a standard normal u: x = F⁻¹(Φ(u)).
@@ -97,15 +147,21 @@ class Variable:
         Returns:
             x, in the broadcast shape. It is differentiable in u and in the parameters.
         """
-        if self._has_expressions():
-            raise InputError("a variable whose parameters are expressions needs a Problem.")
-        marginal = self.marginal(self._as_tensors(u.device))
-        return marginal(u.to(DTYPE))
+        return self._own_marginal(u.device)(u.to(DTYPE))
 
     def marginal(self, given: Parameters) -> Marginal:
         """Check these values of the parameters, and build the map from a standard normal to x."""
         self._check_values(given)
-        return replace(self._one_occurrence(given), occurrences=given.get("maximum_of"))
+        return self._modified(self._of_the_family(given), given)
+
+    def with_moments(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
+        """The map with other values of `Marginal.mean` and `Marginal.std`, for the sensitivities.
+
+        The shift, the bounds and the number of occurrences stay as `given`.
+        """
+        if "shift" in given:
+            mean = mean - given["shift"]
+        return self._modified(self.from_mean_std(mean, std, given), given)
 
     def from_moments(self, mean: Tensor, cov: Tensor, given: Parameters) -> Marginal:
         """The map for a mean and a coefficient of variation. Any bounds come from `given`."""
@@ -123,6 +179,52 @@ class Variable:
         """The map for the family's own parameters."""
         raise NotImplementedError
 
+    def truncated(self, parent: Marginal, lower: Tensor | None, upper: Tensor | None) -> Marginal:
+        """`parent` cut off at these values. None leaves a tail whole."""
+        open_bound = torch.full((), OPEN_BOUND, dtype=DTYPE, device=parent.mean.device)
+        z_lower = -open_bound if lower is None else parent.to_normal(lower)
+        z_upper = open_bound if upper is None else parent.to_normal(upper)
+        z_lower = z_lower.clamp(-OPEN_BOUND, OPEN_BOUND)
+        z_upper = z_upper.clamp(-OPEN_BOUND, OPEN_BOUND)
+        kept = probability_between(z_lower, z_upper)
+        message = "truncate must keep some of the distribution: the probability between its bounds"
+        require(kept > MIN_KEPT_PROBABILITY, kept, f"{message} must exceed 1e-100")
+        return replace(parent, truncation=Truncation(lower, upper, z_lower, z_upper))
+
+    def _modified(self, marginal: Marginal, given: Parameters) -> Marginal:
+        """The family's own map with any `shift`, `truncate` and `maximum_of`, in that order."""
+        if "shift" in given:
+            marginal = replace(marginal, mean=marginal.mean + given["shift"], shift=given["shift"])
+        lower, upper = (given.get(key) for key in _BOUND_KEYS)
+        if lower is not None and upper is not None:
+            require(upper > lower, upper, "the upper bound of truncate must exceed the lower one")
+        if lower is not None or upper is not None:
+            marginal = self.truncated(marginal, lower, upper)
+        return replace(marginal, occurrences=given.get("maximum_of"))
+
+    def _own_marginal(self, device: torch.device) -> Marginal:
+        if self._has_expressions():
+            raise InputError("a variable whose parameters are expressions needs a Problem.")
+        return self.marginal(self._as_tensors(device))
+
+    def _own_device(self) -> torch.device:
+        tensors = [value for value in self.parameters.values() if isinstance(value, Tensor)]
+        return tensors[0].device if tensors else _CPU
+
+    def _as_argument(self, value: Any) -> Tensor:
+        device = value.device if isinstance(value, Tensor) else self._own_device()
+        return torch.as_tensor(value, dtype=DTYPE, device=device)
+
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        """The mean and the standard deviation, in the shape that the parameters broadcast to."""
+        device = self._own_device()
+        self._own_marginal(device)  # refuses expressions
+        given = self._as_tensors(device)
+        shape = torch.broadcast_shapes(*(value.shape for value in given.values()))
+        by_design = {name: value.expand(shape).reshape(-1, 1) for name, value in given.items()}
+        mean, std = moments(self.marginal(by_design))
+        return mean.reshape(shape), std.reshape(shape)
+
     def _has_expressions(self) -> bool:
         return any(isinstance(value, str) for value in self.parameters.values())
 
@@ -137,7 +239,7 @@ class Variable:
         known = [name for form in self.forms for name in form]
         for name in names:
             if name not in known:
-                raise unknown(f"{self.dist} parameter", name, [*known, "maximum_of", "unit"])
+                raise unknown(f"{self.dist} parameter", name, [*known, *_KEYS_OF_ANY_FAMILY])
         if not any(set(names) == set(form) for form in self.forms):
             accepted = "; ".join(", ".join(form) for form in self.forms)
             raise InputError(
@@ -149,7 +251,7 @@ class Variable:
         """Make the checks that all families have in common. Each adds its own as it builds."""
         for name, value in given.items():
             require(value.isfinite(), value, f"{name} must be finite")
-            if name in _ALWAYS_POSITIVE:
+            if name in self.positive_parameters:
                 message = f"{name} must be positive"
                 if name in ("std", "cov"):
                     message += " (for a fixed value, use dist: constant)"
@@ -161,8 +263,8 @@ class Variable:
         if "maximum_of" in given:
             require(given["maximum_of"] >= 1, given["maximum_of"], "maximum_of must be at least 1")
 
-    def _one_occurrence(self, given: Parameters) -> Marginal:
-        """The map before any `maximum_of`, from whichever set of parameters was stated."""
+    def _of_the_family(self, given: Parameters) -> Marginal:
+        """The family's own map, from whichever set of parameters was stated."""
         if "fractile" in given:
             return self.from_moments(self._mean_from_fractile(given), given["cov"], given)
         if "cov" in given:
@@ -187,6 +289,21 @@ class Variable:
         ratio = fractile / unit_fractile
         require(ratio > 0, fractile, "no mean of the fractile's sign has this fractile, p and cov")
         return unit_mean * ratio
+
+
+def _bounds_of(truncate: object) -> dict[str, Any]:
+    """The bounds that `truncate` states, by their names as parameters."""
+    if not isinstance(truncate, list | tuple) or len(truncate) != 2:
+        raise InputError(
+            f"truncate must be [lower, upper], got {brief(truncate)}. For a side that is not cut "
+            "off, write null in a file and None in Python."
+        )
+    open_ends = (-math.inf, math.inf)
+    return {
+        key: bound
+        for key, bound, open_end in zip(_BOUND_KEYS, truncate, open_ends, strict=True)
+        if bound is not None and not (isinstance(bound, float) and bound == open_end)
+    }
 
 
 def as_parameter(name: str, value: object) -> Parameter:
@@ -216,7 +333,7 @@ def parse_variable(entry: object, families: Mapping[str, type[Variable]]) -> Var
     parameter_names: set[str] = set()
     for family in families.values():
         parameter_names.update(*family.forms)
-    fields = mapping(entry, ["dist", *sorted(parameter_names), "maximum_of", "unit"])
+    fields = mapping(entry, ["dist", *sorted(parameter_names), *_KEYS_OF_ANY_FAMILY])
     if "dist" not in fields:
         raise InputError(f"'dist' is missing. Choose from: {', '.join(families)}.")
     dist = str(fields.pop("dist")).strip().lower()

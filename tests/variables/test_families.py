@@ -18,6 +18,23 @@ def by_moments(frozen):
     return {"mean": frozen.mean(), "std": frozen.std()}
 
 
+class Exponentiated:
+    """exp(X), for a SciPy distribution of X."""
+
+    def __init__(self, logarithm):
+        self.logarithm = logarithm
+        self.dist = logarithm.dist
+
+    def ppf(self, p):
+        return np.exp(self.logarithm.ppf(p))
+
+    def isf(self, p):
+        return np.exp(self.logarithm.isf(p))
+
+    def pdf(self, x):
+        return self.logarithm.pdf(np.log(x)) / x
+
+
 # A family, its parameters, and the same distribution in SciPy.
 CONTRACT = [
     (rel.Normal, {"mean": -1, "cov": 0.1}, stats.norm(-1, 0.1)),
@@ -45,6 +62,19 @@ CONTRACT = [
         stats.truncnorm(-1.5, 3.5, 5, 2),
     ),
     (rel.TruncatedNormal, {"mean": 0, "std": 1, "lower": 8, "upper": 10}, stats.truncnorm(8, 10)),
+    *(
+        (family, {"location": 20, "scale": 3, "shape": shape}, scipy_family(sign * shape, 20, 3))
+        for family, scipy_family, sign in (
+            (rel.GEV, stats.genextreme, -1),
+            (rel.GeneralizedPareto, stats.genpareto, 1),
+        )
+        for shape in (-0.4, -1e-9, 0.0, 0.03, 0.3)
+    ),
+    *(
+        (rel.StudentT, {"dof": dof, "location": 30, "scale": 2}, stats.t(dof, 30, 2))
+        for dof in (1, 2.5, 6, 5000)
+    ),
+    (rel.LogStudentT, {"dof": 6, "location": 3, "scale": 0.1}, Exponentiated(stats.t(6, 3, 0.1))),
 ]
 IDS = [family.dist for family, _, _ in CONTRACT]
 
@@ -72,9 +102,10 @@ def test_quantiles_agree_with_scipy_in_both_tails(family, parameters, frozen, de
     if ("fractile", "p", "cov") in family.forms:
         cov = frozen.std() / abs(frozen.mean())
         forms += [by_moments(frozen), {"fractile": frozen.ppf(0.98), "p": 0.98, "cov": cov}]
+    u = U[np.abs(U) < 8.1] if family is rel.LogStudentT else U  # beyond that, exp soon overflows
     for form in forms:
         np.testing.assert_allclose(
-            mapped(family(**form), U, device), quantile(frozen, U), rtol=1e-9
+            mapped(family(**form), u, device), quantile(frozen, u), rtol=1e-9
         )
 
 

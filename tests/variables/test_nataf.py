@@ -10,7 +10,8 @@ from scipy import stats
 import reliability as rel
 from reliability.numerics.streams import Stream
 from reliability.problem.problem import checked
-from reliability.variables.nataf import moments, normal_correlation
+from reliability.variables.moments import moments
+from reliability.variables.nataf import normal_correlation
 from tests.support import array
 
 
