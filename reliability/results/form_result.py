@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
+from reliability.problem.describe import resolved_marginals
 from reliability.problem.problem import checked
 from reliability.results.printable import design_frame
 from reliability.results.result import Result
@@ -68,11 +69,20 @@ class FormResult(Result):
 
     def notes(self) -> list[str]:
         """A line for each status other than `ok`, and one if a β lacks its derivatives."""
+        marginals = resolved_marginals(self.problem)
+        heavy = [name for name, marginal in marginals.items() if not marginal.std.isfinite().all()]
+        notes = super().notes()
+        if heavy:
+            notes.append(
+                f"delta and eta are empty for {', '.join(heavy)}: the distribution as stated has "
+                "no finite standard deviation. β, alpha and gamma need none."
+            )
         lacking = int((self.beta.isfinite() & self.delta.isnan().all(1)).sum())
-        if not lacking or (self.curvatures is None and not self.components):
-            return super().notes()
+        is_plain_form = self.curvatures is None and not self.components
+        if not lacking or is_plain_form or len(heavy) == len(marginals):
+            return notes
         return [
-            *super().notes(),
+            *notes,
             f"In {lacking:,} design(s) the derivatives of β (delta, eta and dbeta) are missing. "
             "For SORM and for systems they need a smoother limit state than a solver or a ReLU "
             "network gives. Take differences of β between designs, or use FORM on one component.",

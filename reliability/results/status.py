@@ -65,7 +65,8 @@ REMEDIES = {
     "be flat or discontinuous, or the least of margins in different units, which should be stated "
     "as a series. Use method=auto.",
     "not_applicable": "The formula does not hold here: the surface has a kink, or curves too "
-    "strongly, or has no slope. Use method=auto.",
+    "strongly, or has no slope, or FOSM has a variable with no standard deviation. "
+    "Use method=auto.",
     "unreachable": "No value in the range reaches the target. Widen sizing.bounds, or change "
     "another parameter.",
 }

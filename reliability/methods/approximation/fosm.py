@@ -95,6 +95,8 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
         status = mark(status, batch.outside_range_at(origin[..., None])[:, 0], Status.extrapolated)
     status = mark(status, ~beta.isfinite(), Status.not_applicable)
     status = mark(status, g.isnan(), nan_status(problem))
+    for mean in by_moments(origin[..., None]).values():  # NaN where a tail is too heavy for a σ
+        status = status.masked_fill(mean[:, 0].isnan(), Status.not_applicable)
     misses = torch.zeros_like(g, dtype=torch.bool)
     if gradient == "autograd" and batch.has_python:
         misses = autograd_misses(batch, origin[..., None])
