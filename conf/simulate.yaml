@@ -20,9 +20,20 @@ sobol: false
 fit:
   table: null
   column: null
-  families: null
-  lower: null
+  families: null  # those to try, such as [lognormal, weibull]
+  lower: null  # bounds, at which each family is shifted or truncated
   upper: null
+  tail: null  # lower for a strength, upper for a load
+  censored: null  # the column that marks the values which are only limits
+  censoring: null  # right (at least the value; the default) or left (at most)
+  predictive: false  # allow for a small sample, by EN 1990, annex D
+  known_cov: null
+  return_periods: null  # in years, of annual maxima or of peaks
+  reference_period: null  # the years of which the line gives the maximum
+  threshold: null  # fit the peaks over it
+  years: null  # the length of that record
+  time: null  # the column of its dates
+  separation: null  # exceedances this close are one storm: days with fit.time, or else rows
   sheet: null
   header_row: null  # 0 if there is none
   first_row: null

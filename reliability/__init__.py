@@ -10,6 +10,7 @@ from reliability.design.robustness import robustness
 from reliability.design.sizing import size
 from reliability.errors import InputError
 from reliability.inference.fitting import fit_variable
+from reliability.inference.peaks import fit_peaks
 from reliability.methods.approximation.form import form
 from reliability.methods.approximation.fosm import fosm
 from reliability.methods.approximation.sorm import sorm
@@ -59,6 +60,7 @@ __all__ = [
     "combine_cases",
     "compare_models",
     "convert_period",
+    "fit_peaks",
     "fit_variable",
     "form",
     "fosm",

@@ -1,166 +1,28 @@
 """Fitting a variable to test results: every family that they allow, scored and ranked."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from reliability.errors import InputError, choice, number, warn
-from reliability.inference.likelihood import BOUNDS_NEEDED, FITTED_FAMILIES, maximise_likelihood
-from reliability.inference.predictive import Predictive, predictive_of
+from reliability.errors import InputError, brief, choice, flag, number, warn
+from reliability.inference.candidate import Candidate, fit_families
+from reliability.inference.cautions import FAMILIES_WITH_TAIL, USE_OF_TAIL
+from reliability.inference.likelihood import FITTED_FAMILIES, WITH_FREE_TAIL
+from reliability.inference.predictive import LEAST_PREDICTIVE_VALUES, predictive_of
+from reliability.inference.return_levels import (
+    USUAL_PERIODS,
+    checked_periods,
+    checked_reference_period,
+)
+from reliability.inference.sample import LEAST_VALUES, checked_sample
+from reliability.inference.variable_fit import VariableFit
 from reliability.numerics.quantiles import Array
-from reliability.variables.families import FAMILIES
-from reliability.variables.variable import Variable
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-LEAST_VALUES = 5  # fewer say next to nothing about two parameters
-MOST_VALUES = 1_000_000  # bounds the time that the iterative fits take
-# With fewer values, the uncertainty of the parameters puts a design value (the 0.1% fractile) more
-# than 7% further from the mean than the fit has it.
-_ENOUGH_VALUES = 50
-
-# The tail that a family all but lacks: it dies away far faster than a normal variable's.
-_MISSING_TAILS = {"gumbel": "lower", "frechet": "lower", "gumbel_min": "upper", "weibull": "upper"}
-_WEIBULL_SHAPE_WITH_TAIL = 3.6  # up to this shape a Weibull variable is skewed to the right
-_UNSAFE_FOR = {"lower": "a strength", "upper": "a load"}
-_FAMILIES_WITH_TAIL = {"lower": "lognormal or weibull", "upper": "gumbel or lognormal"}
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One family's best fit.
-
-    Attributes:
-        dist: The family, as a problem file names it.
-        parameters: As a problem file takes them.
-        frozen: The same distribution in SciPy.
-        log_likelihood: ln L, the sum of the log density over the values.
-        aic: Akaike's information criterion, 2 k - 2 ln L for k free parameters. Less is better.
-        anderson_darling: A², a distance from the data that stresses the tails.
-        ks: The Kolmogorov–Smirnov distance: the widest gap between the CDF and the data's.
-        ks_p: Its p-value. It is optimistic, because the parameters come from the same values.
-    """
-
-    dist: str
-    parameters: dict[str, float]
-    frozen: Any
-    log_likelihood: float
-    aic: float
-    anderson_darling: float
-    ks: float
-    ks_p: float
-
-    @property
-    def variable(self) -> Variable:
-        """The fit, for a `Problem`."""
-        return _variable(self.dist, self.parameters)
-
-    def line(self, name: str) -> str:
-        """The fit, for the `variables` of a problem file."""
-        parameters = ", ".join(f"{key}: {value:.6g}" for key, value in self.parameters.items())
-        return f"{name}: {{dist: {self.dist}, {parameters}}}"
-
-
-def _missing_tail(candidate: Candidate) -> str:
-    """Which tail the fit all but lacks: "lower", "upper", or "" if it has both."""
-    if candidate.dist == "weibull" and candidate.parameters["shape"] <= _WEIBULL_SHAPE_WITH_TAIL:
-        return ""
-    return _MISSING_TAILS.get(candidate.dist, "")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class VariableFit:
-    """Every family's fit to one set of test results.
-
-    Attributes:
-        name: What the variable is called in `line`.
-        values: The test results, in rising order.
-        candidates: The fits, best first by AIC.
-        skipped: By family, why it could not be fitted.
-    """
-
-    name: str
-    values: Array
-    candidates: list[Candidate]
-    skipped: dict[str, str]
-
-    @property
-    def variable(self) -> Variable:
-        """The best fit."""
-        return self.candidates[0].variable
-
-    @property
-    def line(self) -> str:
-        """The best fit, to paste into a problem file."""
-        return self.candidates[0].line(self.name)
-
-    @property
-    def predictive(self) -> Predictive:
-        """The distribution of the next result, which allows for the number of values."""
-        return predictive_of(self.values, self.name)
-
-    def notes(self) -> list[str]:
-        """Why the best fit may be unsafe: it lacks a tail, or it rests on few values."""
-        best = self.candidates[0]
-        lines = []
-        if tail := _missing_tail(best):
-            lines.append(
-                f"The best fit, {best.dist}, has almost no {tail} tail. If {self.name} is "
-                f"{_UNSAFE_FOR[tail]}, that tail decides failure, and β will be too high. Choose "
-                f"{_FAMILIES_WITH_TAIL[tail]} for it, with fit.families in the command or "
-                "families in Python."
-            )
-        if has_few_values(self):
-            predictive = self.predictive
-            lines.append(
-                f"{len(self.values)} values are a small sample. The fit takes its parameters as "
-                f"exact, so β will be too high. The predictive {predictive.dist} distribution "
-                "(EN 1990, annex D) allows for that: its 5% and 95% values are "
-                f"{predictive.fractile(0.05):.4g} and {predictive.fractile(0.95):.4g}, where the "
-                f"fit has {best.frozen.ppf(0.05):.4g} and {best.frozen.ppf(0.95):.4g}."
-            )
-        return lines
-
-    def __repr__(self) -> str:
-        table = self.to_frame().drop(columns="line")
-        text = table.to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([text, self.line, *self.notes()])
-
-    def to_frame(self) -> "DataFrame":
-        """The columns of fit.csv."""
-        import pandas as pd
-
-        return pd.DataFrame(
-            {
-                "dist": candidate.dist,
-                "log_likelihood": candidate.log_likelihood,
-                "aic": candidate.aic,
-                "anderson_darling": candidate.anderson_darling,
-                "ks": candidate.ks,
-                "ks_p": candidate.ks_p,
-                "fractile_05": candidate.frozen.ppf(0.05),
-                "fractile_95": candidate.frozen.ppf(0.95),
-                "line": candidate.line(self.name),
-                "caution": self._caution(candidate),
-            }
-            for candidate in self.candidates
-        )
-
-    def _caution(self, candidate: Candidate) -> str:
-        """What `notes` would say of a candidate, in a few words."""
-        words = ["small sample"] if has_few_values(self) else []
-        if tail := _missing_tail(candidate):
-            words.append(f"no {tail} tail")
-        return ", ".join(words)
-
-
-def has_few_values(fit: VariableFit) -> bool:
-    """Whether the uncertainty of the fitted parameters matters to a design."""
-    return len(fit.values) < _ENOUGH_VALUES
+# A free tail wins on a small sample by chance, and may then end just above the largest value.
+_USUAL_FAMILIES = [dist for dist in FITTED_FAMILIES if dist not in WITH_FREE_TAIL]
+_FAMILIES_OF_MAXIMA = ["gumbel", "gev"]
+_PREDICTIVE_FAMILIES = {"log_student_t": "lognormal", "student_t": "normal"}
 
 
 def fit_variable(
@@ -170,6 +32,13 @@ def fit_variable(
     families: Sequence[str] | None = None,
     lower: float | None = None,
     upper: float | None = None,
+    tail: str | None = None,
+    censored: Iterable[Any] | None = None,
+    censoring: str | None = None,
+    predictive: bool = False,
+    known_cov: float | None = None,
+    return_periods: Sequence[float] | None = None,
+    reference_period: float | None = None,
 ) -> VariableFit:
     """Fit every family that the values allow by maximum likelihood, and rank the fits by AIC.
 
@@ -177,15 +46,26 @@ def fit_variable(
     would rule out the very tail that matters. `ks_p` is optimistic, because the parameters come
     from the same values.
 
-    It warns if there are fewer than 50 values, or if the best fit all but lacks one of its tails.
+    It warns if there are fewer than 50 values, if the best fit all but lacks a tail or is poor,
+    and if a family that fits about as well would give another design.
 
     Args:
         values: The test results, [values]. There must be five or more, and not all equal.
         name: What to call the variable in the line for a problem file.
-        families: The distributions to try, as a problem file names them. By default, all.
-        lower: A bound below every value. Uniform and beta need both bounds, and a truncated
-            normal needs either.
-        upper: A bound above every value.
+        families: The distributions to try, as a problem file names them. By default they are all
+            but gev and generalized_pareto; and for annual maxima, gumbel and gev.
+        lower: A bound below every value. A family that starts at zero is shifted to start there,
+            and any other is truncated. Uniform and beta need both bounds.
+        upper: A bound above every value, at which every family is truncated.
+        tail: "lower" for a strength or "upper" for a load. The best fit then has that tail.
+        censored: For each value, whether it is only a limit, as that of a run-out is.
+        censoring: "right", the default, if the true values are at least those limits. "left" if
+            they are at most those, as below a limit of detection.
+        predictive: Whether `variable` and `line` are the predictive distribution (EN 1990,
+            annex D), which allows for a small sample. Three values are then enough.
+        known_cov: For that distribution, a coefficient of variation that is known beforehand.
+        return_periods: In years, for `return_levels()`. It says that the values are annual maxima.
+        reference_period: The years of which `variable` and `line` are the maximum. It says the same.
 
     Returns:
         A `VariableFit`. Its `variable` and `line` are the best fit, and `to_frame()` has them all.
@@ -198,45 +78,111 @@ def fit_variable(
         'fc: {dist: normal, mean: 30, std: 1.41421}'
         >>> fit.skipped
         {'beta': 'needs lower and upper'}
+        >>> rel.fit_variable(strengths, name="fc", families=["normal"], predictive=True).line
+        'fc: {dist: student_t, dof: 4, location: 30, scale: 1.73205}'
     """
-    data = _checked_values(values)
-    bounds = _checked_bounds(data, lower, upper)
-    if isinstance(families, str):
-        families = [families]
+    are_maxima = return_periods is not None or reference_period is not None
+    _refuse_conflicts(flag("predictive", predictive), known_cov, are_maxima)
+    least = LEAST_PREDICTIVE_VALUES if predictive else LEAST_VALUES
+    sample = checked_sample(values, censored, censoring, least)
+    bounds = _checked_bounds(sample.values, lower, upper)
+    tail = checked_tail(tail, are_maxima)
+    usual = _FAMILIES_OF_MAXIMA if are_maxima else _USUAL_FAMILIES
+    tried = checked_families(families, FITTED_FAMILIES) or usual
 
-    candidates = []
-    skipped = {}
-    for family in families or FITTED_FAMILIES:
-        dist = choice("distribution", family, FITTED_FAMILIES)
-        if len(bounds) < BOUNDS_NEEDED.get(dist, 0):
-            skipped[dist] = "needs lower and upper"
-        elif FAMILIES[dist].positive and data[0] <= 0:
-            skipped[dist] = "needs positive values"
-        else:
-            try:
-                with warnings.catch_warnings(action="ignore"):  # SciPy's, as its searches stray
-                    candidates.append(_fit_family(dist, data, bounds))
-            except (ValueError, RuntimeError):
-                skipped[dist] = "its likelihood has no usable maximum"
-    if not candidates:
-        reasons = "; ".join(f"{dist} {reason}" for dist, reason in skipped.items())
-        raise InputError(f"no family fits: {reasons}.")
-    candidates.sort(key=lambda candidate: candidate.aic)
-    fit = VariableFit(name, data, candidates, skipped)
+    candidates, skipped = fit_families(tried, sample, bounds)
+    candidates = ranked_for(tail, candidates, skipped)
+
+    chosen_predictive = None
+    if predictive:
+        cov = None if known_cov is None else number("known_cov", known_cov, above=0)
+        dist = _predictive_family(candidates)
+        chosen_predictive = predictive_of(sample, name, bounds, dist, cov)
+
+    periods: tuple[float, ...] = ()
+    if return_periods is not None:
+        periods = checked_periods(return_periods)
+    elif are_maxima or ("gev" in tried and tail != "lower" and not predictive):
+        periods = USUAL_PERIODS
+
+    fit = VariableFit(
+        name=name,
+        sample=sample,
+        candidates=candidates,
+        skipped=skipped,
+        bounds=bounds,
+        tail=tail,
+        chosen_predictive=chosen_predictive,
+        reference_period=checked_reference_period(reference_period) if are_maxima else None,
+        return_periods=periods,
+    )
     if notes := fit.notes():
-        how_to_use = ["The fit's `predictive` has it for a Problem."] if has_few_values(fit) else []
-        warn(" ".join([*notes, *how_to_use]))
+        warn(" ".join(notes))
     return fit
 
 
-def _checked_values(values: Sequence[float] | Array) -> Array:
-    """The test results, in rising order."""
-    data = np.sort(np.array([number("a test result", value) for value in values]))
-    if not LEAST_VALUES <= len(data) <= MOST_VALUES or data[0] == data[-1]:
+def checked_families(families: Any, known: Sequence[str]) -> list[str]:
+    """The families that a user named, each once."""
+    if families is None:
+        return []
+    if not isinstance(families, Iterable):
+        raise InputError(f"families must be a list of names, got {brief(families)}.")
+    names = [families] if isinstance(families, str) else list(families)
+    for name in names:
+        if dist := _PREDICTIVE_FAMILIES.get(str(name).lower()):
+            raise InputError(f"for {name}, name the family {dist} and set predictive to true.")
+    return list(dict.fromkeys(choice("distribution", name, known) for name in names))
+
+
+def checked_tail(tail: str | None, are_maxima: bool) -> str | None:
+    """The tail that decides failure, if it is known."""
+    if tail is not None:
+        tail = choice("tail", tail, USE_OF_TAIL)
+    if are_maxima and tail == "lower":
         raise InputError(
-            f"a fit needs {LEAST_VALUES} to {MOST_VALUES:,} values that are not all equal."
+            "return levels are of the upper tail. For minima, change the sign of the values."
         )
-    return data
+    return "upper" if are_maxima else tail
+
+
+def ranked_for(
+    tail: str | None, candidates: list[Candidate], skipped: dict[str, str]
+) -> list[Candidate]:
+    """The candidates with those that lack `tail` last. It is an error if none will do."""
+    if not candidates:
+        reasons = "; ".join(f"{dist} {reason}" for dist, reason in skipped.items())
+        raise InputError(f"no family fits: {reasons}.")
+    if tail is None:
+        return candidates
+    with_tail = [each for each in candidates if tail not in each.missing_tails]
+    # Whether a free tail ends is known only after the fit, so one that is named alone is given.
+    ending = [each for each in candidates if tail == "upper" and each.fitted_end is not None]
+    usable = with_tail or ending
+    if not usable:
+        names = ", ".join(candidate.dist for candidate in candidates)
+        raise InputError(
+            f"the {tail} tail decides failure, and {names} has almost none. "
+            f"Add {FAMILIES_WITH_TAIL[tail]} to families."
+        )
+    return usable + [each for each in candidates if each not in usable]
+
+
+def _refuse_conflicts(predictive: bool, known_cov: float | None, are_maxima: bool) -> None:
+    if known_cov is not None and not predictive:
+        raise InputError("known_cov would be ignored unless predictive is true. Set that too.")
+    if predictive and are_maxima:
+        raise InputError(
+            "predictive is for test results, and return_periods and reference_period are for "
+            "annual maxima. Give one or the other."
+        )
+
+
+def _predictive_family(candidates: list[Candidate]) -> str:
+    """Lognormal if it was fitted, since it has no negative values, and otherwise normal."""
+    for dist in _PREDICTIVE_FAMILIES.values():
+        if any(candidate.dist == dist for candidate in candidates):
+            return dist
+    raise InputError("the predictive distribution is normal or lognormal. Add one to families.")
 
 
 def _checked_bounds(data: Array, lower: float | None, upper: float | None) -> dict[str, float]:
@@ -244,40 +190,8 @@ def _checked_bounds(data: Array, lower: float | None, upper: float | None) -> di
     given = {"lower": lower, "upper": upper}
     bounds = {key: number(key, value) for key, value in given.items() if value is not None}
     if data[0] <= bounds.get("lower", -np.inf) or data[-1] >= bounds.get("upper", np.inf):
-        raise InputError("every value must lie strictly between lower and upper.")
+        raise InputError(
+            "every value must lie strictly between lower and upper, and they run from "
+            f"{data[0]:g} to {data[-1]:g}."
+        )
     return bounds
-
-
-def _fit_family(dist: str, data: Array, bounds: dict[str, float]) -> Candidate:
-    """One family's fit with its scores. A fit that is of no use raises a `ValueError`."""
-    from scipy import stats
-
-    best = maximise_likelihood(dist, data, bounds)
-    log_likelihood = float(best.frozen.logpdf(data).sum())
-    parameters = {key: float(value) for key, value in best.parameters.items()}
-    _variable(dist, parameters)  # refuses parameters that a problem would refuse
-    if not np.isfinite(log_likelihood):
-        raise ValueError(dist)
-    kolmogorov_smirnov = stats.kstest(data, best.frozen.cdf)
-    return Candidate(
-        dist=dist,
-        parameters=parameters,
-        frozen=best.frozen,
-        log_likelihood=log_likelihood,
-        aic=2 * best.free_parameters - 2 * log_likelihood,
-        anderson_darling=_anderson_darling(best.frozen, data),
-        ks=float(kolmogorov_smirnov.statistic),
-        ks_p=float(kolmogorov_smirnov.pvalue),
-    )
-
-
-def _anderson_darling(frozen: Any, data: Array) -> float:
-    """A² = -n - Σ (2i - 1) [ln F(x_i) + ln(1 - F(x_(n+1-i)))] / n, for x_1 ≤ … ≤ x_n."""
-    n = len(data)
-    weights = 2 * np.arange(1, n + 1) - 1
-    log_tails = frozen.logcdf(data) + frozen.logsf(data)[::-1]
-    return -n - float(weights @ log_tails) / n
-
-
-def _variable(dist: str, parameters: dict[str, Any]) -> Variable:
-    return FAMILIES[dist](**parameters)

@@ -1,11 +1,10 @@
-"""Plots of sensitivities, convergence, sizing and fitted variables."""
+"""Plots of sensitivities, convergence and sizing."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliability.design.sizing import Sizing, value_column
-from reliability.inference.fitting import VariableFit
 from reliability.report.canvas import BLUE, GREY, RED, panels, shades, thinned, write_in_cell
 from reliability.report.cells import rounded_up
 from reliability.report.grid import Layout
@@ -22,9 +21,7 @@ _LONGEST_BAR = 5  # times pf; a surrogate's range can stretch an interval by man
 _MOST_HISTORIES = 6
 _MOST_SIZING_COLUMNS = 12
 _MOST_SIZING_ROWS = 48
-_MOST_TEST_RESULTS = 2000
 
-_BEST_FITS = 4  # two rows of two panels
 _LONG_NAME = 4  # parameters: two such names of designs do not fit side by side
 _DARK_SHADE = 0.6  # on the scale of blues: a darker cell needs white text
 
@@ -117,19 +114,3 @@ def _size_text(value: float, status: str) -> str:
         return "none"
     flag = {"ok": "", "at_lower_bound": "≤"}.get(status, "*")
     return flag + rounded_up(value)
-
-
-def probability_plots(fit: VariableFit) -> "Figure":
-    """Each test result against the quantile that a fit gives it: a good fit is on the line."""
-    best = fit.candidates[:_BEST_FITS]
-    count = len(fit.values)
-    ranks = np.array(thinned(list(range(count)), _MOST_TEST_RESULTS))
-    probabilities = (ranks + 0.5) / count
-    figure, axes = panels(len(best), columns=2, height=2.6, sharex=True, sharey=True)
-    for ax, candidate in zip(axes, best, strict=True):
-        ax.axline((fit.values[0], fit.values[0]), slope=1, color=GREY, lw=0.8)
-        ax.plot(candidate.frozen.ppf(probabilities), fit.values[ranks], "o", color=BLUE, ms=3)
-        ax.set_title(f"{candidate.dist}, AIC {candidate.aic:.1f}")
-    figure.supxlabel("quantile of the fit", fontsize=9)
-    figure.supylabel(fit.name, fontsize=9)
-    return figure

@@ -8,7 +8,8 @@ import numpy as np
 
 from reliability.design.cross_check import CrossCheck
 from reliability.design.sizing import Sizing, confirmation_of
-from reliability.inference.fitting import VariableFit
+from reliability.inference.peaks import PeaksFit
+from reliability.inference.variable_fit import VariableFit
 from reliability.problem.describe import describe
 from reliability.report import (
     cross_check_sections,
@@ -97,10 +98,18 @@ def fit_findings(fit: VariableFit, missing: int) -> Findings:
         missing: How many rows of the user's table had no value.
     """
     table = fit.to_frame()
-    return Findings(
+    findings = Findings(
         title=f"Fit of {fit.name}",
         verdict=fit_sections.verdict(fit),
         attention=fit_sections.doubts(fit, missing),
         sections=[*fit_sections.candidates(fit, table), *fit_sections.predictive(fit)],
         tables={"fit": table},
     )
+    if isinstance(fit, PeaksFit):
+        findings.tables["thresholds"] = fit.thresholds()
+        findings.sections.insert(1, fit_sections.thresholds(fit, findings.tables["thresholds"]))
+    if fit.return_periods:
+        levels = findings.tables["return_levels"] = fit.return_levels()
+        findings.verdict.append(fit_sections.quoted_level(levels))
+        findings.sections.insert(1, fit_sections.return_levels(fit, levels))
+    return findings

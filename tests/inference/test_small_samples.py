@@ -63,4 +63,4 @@ def test_the_terminal_and_the_report_say_so(simulate, tmp_path):
     (tmp_path / "cubes.csv").write_text("\n".join(map(str, ["fc", *STRENGTHS])))
     ran = simulate("fit.table=cubes.csv", report=True)
     for text in (ran.out, (ran.folder / "report.html").read_text("utf-8")):
-        assert "almost no lower tail" in text and "25.8" in text and "sqrt(fc_w)" in text
+        assert "almost no lower tail" in text and "25.8" in text and "log_student_t" in text
