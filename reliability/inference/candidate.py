@@ -11,6 +11,7 @@ from reliability.inference.entry import Entry, truncation_keys
 from reliability.inference.likelihood import FROM_ZERO, WITH_FREE_TAIL, Likelihood
 from reliability.inference.member import Member
 from reliability.inference.sample import Sample
+from reliability.variables.families import FAMILIES
 from reliability.variables.variable import Variable
 
 # The tail that a family all but lacks: it dies away far faster than a normal variable's.
@@ -109,7 +110,7 @@ def _fit_family(likelihood: Likelihood) -> Candidate:
     member = likelihood.most_likely()
     log_likelihood = float(likelihood.of(member))
     parameters = _parameters(likelihood, member)
-    Entry(likelihood.dist, parameters).variable  # noqa: B018 (refuses what a problem would refuse)
+    FAMILIES[likelihood.dist](**parameters)  # refuses parameters that a problem would refuse
     if not np.isfinite(log_likelihood):
         raise ValueError(likelihood.dist)
     frozen = member.frozen()

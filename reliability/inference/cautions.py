@@ -206,8 +206,8 @@ def _known_scatter(fit: "VariableFit") -> list[str]:
         return []
     cov = fit.values.std(ddof=1) / abs(fit.values.mean())
     return [
-        f"The values have a coefficient of variation of {cov:.3g}, which is more than the known one "
-        "can explain. β will be too high unless known_cov is left out."
+        f"The values have a coefficient of variation of {cov:.3g}, which is more than the known "
+        "one can explain. β will be too high unless known_cov is left out."
     ]
 
 

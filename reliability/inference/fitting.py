@@ -65,7 +65,8 @@ def fit_variable(
             annex D), which allows for a small sample. Three values are then enough.
         known_cov: For that distribution, a coefficient of variation that is known beforehand.
         return_periods: In years, for `return_levels()`. It says that the values are annual maxima.
-        reference_period: The years of which `variable` and `line` are the maximum. It says the same.
+        reference_period: The years of which `variable` and `line` are the maximum. It too says
+            that the values are annual maxima.
 
     Returns:
         A `VariableFit`. Its `variable` and `line` are the best fit, and `to_frame()` has them all.

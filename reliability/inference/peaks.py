@@ -7,7 +7,7 @@ distribution of scale σ and shape ξ. Above u, a year's maximum is then exactly
 
 At ξ = 0 the peaks are exponential, and the maximum is a Gumbel variable of location u + σ · ln λ.
 
-Source: Coles (2001), An Introduction to Statistical Modeling of Extreme Values, chapters 4, 5 and 7.
+Source: Coles (2001), An Introduction to Statistical Modeling of Extreme Values, chapters 4 and 5.
 """
 
 import math

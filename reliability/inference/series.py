@@ -131,8 +131,8 @@ def _years_covered(days: Array) -> float:
     covered = (len(steps) + 1) * step
     if covered < _LEAST_COVERAGE * span:
         raise InputError(
-            f"the dates span {span / _DAYS_A_YEAR:.4g} years, but at their usual step of {step:.3g} "
-            f"days the values cover {covered / _DAYS_A_YEAR:.4g}. Give years: the time in which a "
-            "peak would have been recorded."
+            f"the dates span {span / _DAYS_A_YEAR:.4g} years, but at their usual step of "
+            f"{step:.3g} days the values cover {covered / _DAYS_A_YEAR:.4g}. Give years: the time "
+            "in which a peak would have been recorded."
         )
     return min(span, covered) / _DAYS_A_YEAR

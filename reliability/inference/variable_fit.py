@@ -78,9 +78,15 @@ class VariableFit:
         best = {tail: self.best_for(tail) for tail in cautions.USE_OF_TAIL}
         if self.tail or self.chosen_predictive or best["lower"] is best["upper"]:
             return {}
-        strength = f"If {self.name} is a strength, whose low values cause failure"
-        load = f"If {self.name} is a load, whose high values cause failure"
-        return {strength: best["lower"].line(self.name), load: best["upper"].line(self.name)}
+        uses = {
+            "lower": f"If {self.name} is a strength, whose low values cause failure",
+            "upper": f"If {self.name} is a load, whose high values cause failure",
+        }
+        return {
+            uses[tail]: candidate.line(self.name)
+            for tail, candidate in best.items()
+            if tail not in candidate.missing_tails
+        }
 
     def entry_of(self, candidate: Candidate) -> Entry:
         """What a problem takes if this candidate is chosen."""
