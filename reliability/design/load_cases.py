@@ -159,7 +159,7 @@ def turkstra(problem: Problem, maxima: Mapping[str, Any]) -> dict[str, Problem]:
 def _maximum_of(name: str, load: Variable, occurrences: float) -> Variable:
     if "maximum_of" in load.parameters:
         raise InputError(f"{name} is already a maximum. State it at a point in time.")
-    return type(load)(**load.parameters, maximum_of=occurrences, unit=load.unit)
+    return type(load)(**load.stated, maximum_of=occurrences, unit=load.unit)
 
 
 def governing(results: Mapping[str, Result]) -> Result:
