@@ -142,6 +142,8 @@ def predictive_of(
     std = float(normal_values.std(ddof=1))
     if known_cov is not None:
         std = known_cov * abs(float(sample.values.mean()))
+        if std == 0:
+            raise InputError("known_cov says nothing of values whose mean is zero. Leave it out.")
         if dist == "lognormal":
             std = math.sqrt(math.log1p((std / above_origin.mean()) ** 2))
     return Predictive(

@@ -9,8 +9,10 @@ Source: Coles (2001), An Introduction to Statistical Modeling of Extreme Values,
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliability.numerics.normal import Z95
 from reliability.numerics.quantiles import Array
@@ -45,7 +47,7 @@ class LikelyRegion:
         # The edge is found twice. The first time gives axes in which the region is nearly round.
         rays = np.random.default_rng(0).standard_normal((len(best), _RAYS))
         rays /= np.linalg.norm(rays, axis=0)
-        self._axes = np.eye(len(best))
+        self._axes: NDArray[Any] = np.eye(len(best))
         rough_edge = self._edge_along(rays)
         self._axes = np.linalg.cholesky(rough_edge @ rough_edge.T / _RAYS)
         self._edge = self._edge_along(rays)

@@ -23,6 +23,7 @@ _MOST_POINTS = 2000  # of more, an even spread is shown
 _CURVE_POINTS = 200
 _PERCENTS = (50, 1, 99, 10, 90, 0.1, 99.9, 0.01, 99.99, 1e-4, 99.9999)  # by their claim to a label
 _LABEL_SPACING = 0.06  # of the axis: labels any closer would touch
+_NARROW_RATIO = 3  # a logarithmic axis that spans less is labelled at even steps
 _LEAST_REACH = 0.01  # the paper runs at least from 1% to 99%
 _LONGEST_BAND = 2  # times the range of the levels; an interval can be many times as wide
 
@@ -59,14 +60,24 @@ def probability_paper(fit: VariableFit) -> "Figure":
         _draw_values(ax, fit, paper)
         _rule(ax, paper, reach, 1 - reach)
         if candidate.dist in _STRAIGHT_IN_LOGARITHM and "shift" not in candidate.parameters:
-            ax.set_xscale("log")
-            log_axis(ax.xaxis)
+            _logarithmic_values(ax)
         ax.set_title(f"{candidate.dist}, AIC {candidate.aic:.1f}, on {paper.name} paper")
     if len(fit.sample.limits):
         axes[0].legend(loc="upper left", fontsize=8)
     figure.supxlabel(fit.name, fontsize=9)
     figure.supylabel("probability of a smaller value, %", fontsize=9)
     return figure
+
+
+def _logarithmic_values(ax: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    ax.set_xscale("log")
+    log_axis(ax.xaxis)
+    low, high = ax.get_xlim()
+    if high < _NARROW_RATIO * low:
+        ax.xaxis.set_major_locator(MaxNLocator(nbins=6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter("{x:g}")
 
 
 def tails(fit: VariableFit) -> "Figure":
@@ -154,8 +165,8 @@ def return_levels(fit: VariableFit, levels: "DataFrame") -> "Figure":
         ax.vlines(own["return_period"], own["low"], own["high"], color=RED, alpha=0.4, lw=1)
         on_plot = observed >= shortest
         ax.plot(observed[on_plot], fit.sample.exact[on_plot], "o", color=BLUE, ms=3)
-        ax.set(title=candidate.dist, xscale="log")
-        log_axis(ax.xaxis)
+        ax.set_title(candidate.dist)
+        _logarithmic_values(ax)
         ax.grid(alpha=0.25)
     bottom, top = axes[0].get_ylim()
     highest = max(levels["level"].max(), fit.values[-1])

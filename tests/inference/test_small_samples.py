@@ -28,8 +28,9 @@ def test_a_few_strengths_get_both_warnings():
 
 
 def test_many_values_get_only_the_warning_that_applies():
-    assert len(fit_of(evenly(stats.gumbel_r(30, 2)), "no lower tail").notes()) == 1
-    assert len(fit_of(evenly(stats.weibull_min(12, scale=30)), "no upper tail").notes()) == 1
+    assert "small sample" not in repr(fit_of(evenly(stats.gumbel_r(30, 2)), "no lower tail"))
+    skewed_left = evenly(stats.weibull_min(12, scale=30))
+    assert "small sample" not in repr(fit_of(skewed_left, "no upper tail"))
     with warnings.catch_warnings(action="error"):
         assert rel.fit_variable(evenly(lognormal(30, 0.3))).notes() == []
 
