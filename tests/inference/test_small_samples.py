@@ -32,7 +32,7 @@ def test_many_values_get_only_the_warning_that_applies():
     skewed_left = evenly(stats.weibull_min(12, scale=30))
     assert "small sample" not in repr(fit_of(skewed_left, "no upper tail"))
     with warnings.catch_warnings(action="error"):
-        assert rel.fit_variable(evenly(lognormal(30, 0.3))).notes() == []
+        assert rel.fit_variable(evenly(lognormal(30, 0.3)), tail="lower").notes() == []
 
 
 def test_the_characteristic_value_of_annex_d():
