@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
+from reliability.problem.hidden_regions import may_hide_regions
 from reliability.problem.limit_state import LimitState, has_python
 from reliability.problem.models import Model, models_needed_for
 from reliability.variables.marginal import take
@@ -60,6 +61,11 @@ class Batch:
     def is_opaque(self) -> bool:
         """Whether G is more than expressions, and so may hold failure modes that do not show."""
         return self.has_python or bool(self.models)
+
+    @property
+    def may_hide_regions(self) -> bool:
+        """Whether G is opaque, or is an expression that can join several failure regions."""
+        return self.is_opaque or may_hide_regions(self.limit_state, frozenset(self.values))
 
     @property
     def has_facets(self) -> bool:

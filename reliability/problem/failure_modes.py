@@ -1,9 +1,9 @@
 """The failure modes of a limit state: the ways to fail, of which any one is enough.
 
 A mode is one component of a series system, or a group of components that must all fail. The
-structure comes from `series` and `parallel` as stated, and from `min` and `max` in expressions.
-Each mode is a limit state of its own, in the few standard normals that it depends on. So neither
-the units of another mode nor the number of other members can hide it.
+structure comes from `series` and `parallel` as stated, and from `min`, `max` and `where` in
+expressions. Each mode is a limit state of its own, in the few standard normals that it depends on.
+So neither the units of another mode nor the number of other members can hide it.
 
 Where survival is the event to be found, series and parallel change places.
 """
@@ -15,10 +15,12 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.streams import Stream
-from reliability.problem import branches
+from reliability.problem import branches, trends
 from reliability.problem.batch import Batch
+from reliability.problem.conditions import Condition, defined_outside
 from reliability.problem.expression_tree import Names, Node, names_in
 from reliability.problem.limit_state import Derived, Formula, LimitState, System, components
+from reliability.problem.models import models_needed_for
 from reliability.variables.subspace import Subspace
 
 # Draws by which the sign of a factor is judged. They are widened, to reach as far as failures lie.
@@ -34,32 +36,40 @@ class FailureMode:
     Attributes:
         is_exact: Whether it is certain to meet the event only where the whole limit state does.
         choices: If it is not, the arguments of `min` and `max` that it stands for.
+        conditions: The outcomes of tests, such as that of a `where`, under which alone it counts.
     """
 
     batch: Batch
     subspace: Subspace
     is_exact: bool
     choices: tuple[branches.Choice, ...]
+    conditions: tuple[Condition, ...] = ()
 
 
 def has_structure(batch: Batch) -> bool:
-    """Whether the limit state is a system, or an expression with a `min` or a `max`."""
+    """Whether the limit state is a system, or an expression with a `min`, a `max` or a test."""
     state = batch.limit_state
     if isinstance(state, Formula):
-        return branches.has_min_or_max(state.expression.root)
+        return branches.has_branches(state.expression.root, _inputs_of(batch))
     return isinstance(state, System)
+
+
+def _inputs_of(batch: Batch) -> branches.Inputs:
+    needed = {name: models_needed_for(frozenset([name]), batch.models) for name in batch.models}
+    costly = [name for name, models in needed.items() if any(x.external for x in models.values())]
+    return branches.Inputs(fixed=frozenset(batch.values), costly=frozenset(costly))
 
 
 def failure_modes(batch: Batch, survival: bool = False) -> list[FailureMode]:
     """The modes that depend on some random variable. G keeps its sign as the user stated it."""
     batch = batch.unflipped()
-    splitter = _Splitter(survival, _some_samples(batch))
+    splitter = _Splitter(survival, _some_samples(batch), _inputs_of(batch))
     modes = []
     for way in splitter.ways_of(batch.limit_state):
         state = splitter.all_of(way.parts)
         if restricted := batch.restricted_to(state):
-            modes.append(FailureMode(*restricted, way.is_exact, way.choices))
-        elif restricted := batch.restricted_to(_where_chosen(state, way.choices, survival)):
+            modes.append(FailureMode(*restricted, way.is_exact, way.choices, way.conditions))
+        elif restricted := batch.restricted_to(_where_chosen(state, way, survival)):
             # A branch that is a plain number is random in whether it is the one taken.
             modes.append(FailureMode(*restricted, is_exact=True, choices=()))
     return modes
@@ -67,17 +77,23 @@ def failure_modes(batch: Batch, survival: bool = False) -> list[FailureMode]:
 
 def confined(mode: FailureMode, whole: Batch, survival: bool) -> FailureMode:
     """A mode that is not exact, cut down to where its branch is the one that the `whole` takes."""
-    state = _where_chosen(mode.batch.limit_state, mode.choices, survival)
+    state = _where_chosen(mode.batch.limit_state, mode, survival)
     restricted = whole.unflipped().restricted_to(state)
     assert restricted is not None  # the mode itself reads a variable
     return FailureMode(*restricted, is_exact=True, choices=())
 
 
-def _where_chosen(state: LimitState, choices: Sequence[branches.Choice], survival: bool) -> System:
-    """It meets the event where `state` does and all the `choices` hold."""
-    margins = [choice.margin(-1 if survival else 1) for choice in choices]
-    conditions = [Derived(margin, names_in(margin)) for margin in margins]
-    return System(_needing_all(survival), (state, *conditions))
+def _where_chosen(state: LimitState, way: "FailureMode | _Way", survival: bool) -> System:
+    """It meets the event where `state` does and all the choices and conditions of `way` hold."""
+    sign = -1 if survival else 1
+    conditions = way.conditions
+    margins = [choice.margin(sign) for choice in way.choices]
+    parts = [state, *(Derived(margin, names_in(margin)) for margin in margins)]
+    parts = [defined_outside(conditions, part) for part in parts]
+    for place, condition in enumerate(conditions):
+        margin = Derived(condition.signed_margin(sign), condition.names)
+        parts.append(defined_outside(conditions[:place], margin))
+    return System(_needing_all(survival), tuple(parts))
 
 
 def with_scaled_components(batch: Batch, u: Tensor) -> Batch:
@@ -128,22 +144,27 @@ class _Way:
     parts: tuple[LimitState, ...]
     is_exact: bool = True
     choices: tuple[branches.Choice, ...] = ()
+    conditions: tuple[Condition, ...] = ()
 
     @classmethod
     def joining(cls, ways: Sequence["_Way"]) -> "_Way":
         """All of them at once. A part that several have is kept once."""
         parts = {id(part): part for way in ways for part in way.parts}
         choices = {id(choice): choice for way in ways for choice in way.choices}
+        conditions = {id(condition): condition for way in ways for condition in way.conditions}
         is_exact = all(way.is_exact for way in ways)
-        return cls(tuple(parts.values()), is_exact, tuple(choices.values()))
+        return cls(
+            tuple(parts.values()), is_exact, tuple(choices.values()), tuple(conditions.values())
+        )
 
 
 class _Splitter:
     """Finds the ways in which a limit state can meet the event."""
 
-    def __init__(self, survival: bool, samples: Names) -> None:
+    def __init__(self, survival: bool, samples: Names, inputs: branches.Inputs) -> None:
         self._survival = survival
         self._samples = samples
+        self._inputs = inputs
         # A component that is stated in several groups is one component, and is split once.
         self._known: dict[object, list[_Way]] = {}
 
@@ -171,13 +192,14 @@ class _Splitter:
     def _ways_of_component(self, state: LimitState) -> list[_Way]:
         if not isinstance(state, Formula):
             return [_Way((state,))]
-        trend = branches.FALLS if self._survival else branches.RISES
-        found = branches.branches_of(state.expression.root, trend, self._samples)
+        trend = trends.FALLS if self._survival else trends.RISES
+        found = branches.branches_of(state.expression.root, trend, self._samples, self._inputs)
         return [
             _Way(
                 (self._state_of(branch.node),),
-                found.are_exact,
+                found.are_exact and not branch.conditions,
                 () if found.are_exact else branch.choices,
+                branch.conditions,
             )
             for branch in found.each
         ]

@@ -48,6 +48,7 @@ def adapt(
     rounds = _ROUNDS_ON_FAILURES + (batch.dimensions > _MANY_DIMENSIONS)
     rounds_left = torch.full_like(max_calls, rounds)
     is_poor = torch.zeros_like(calls, dtype=torch.bool)
+    is_guarded = batch.may_hide_regions
 
     def one_round(wanted: Tensor, samples: int) -> bool:
         """Refit the designs that want it and can pay. It is false if there are none."""
@@ -61,11 +62,12 @@ def adapt(
         enough_failed = chosen.sum(-1) >= _ENOUGH_FAILED * samples
         if not bool(enough_failed.all()):
             lowest = g < g.kthvalue(int(_LOWEST_SHARE * samples), -1, keepdim=True).values
-            failures_alone = enough_failed | _lowest_g_would_mislead(batch, current, chosen)
+            would_mislead = _lowest_g_would_mislead(current, chosen) & is_guarded
+            failures_alone = enough_failed | would_mislead
             chosen = torch.where(failures_alone[:, None], chosen, lowest | chosen)
         weights = weights_by_mode(current, u, chosen)
         fitted = refit(current, u, weights)
-        if batch.is_opaque:
+        if is_guarded:
             fitted = _keeping_unmet_modes(current, fitted, weights)
         mixture.update(rows, fitted)
         calls[rows] += samples
@@ -81,7 +83,7 @@ def adapt(
     return mixture, calls
 
 
-def _lowest_g_would_mislead(batch: Batch, mixture: Mixture, failed: Tensor) -> Tensor:
+def _lowest_g_would_mislead(mixture: Mixture, failed: Tensor) -> Tensor:
     """Where a few failures are a better guide than the lowest tenth of g is: a mask, [designs].
 
     A function may take the least of margins in different units. Its lowest g are then all of one
@@ -91,7 +93,7 @@ def _lowest_g_would_mislead(batch: Batch, mixture: Mixture, failed: Tensor) -> T
         failed: Which draws failed, [designs, samples].
     """
     has_several_regions = (mixture.share > 0).sum(-1) > 1
-    return has_several_regions & failed.any(-1) & batch.is_opaque
+    return has_several_regions & failed.any(-1)
 
 
 def _keeping_unmet_modes(current: Mixture, fitted: Mixture, weights: Tensor) -> Mixture:

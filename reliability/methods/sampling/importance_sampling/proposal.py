@@ -66,7 +66,7 @@ def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failure
     batch, budget, pilot = group.batch, group.budget, group.pilot
     every = [pilot.failures(), *seen]
     plain_draws = torch.zeros_like(budget.left)
-    if batch.is_opaque:
+    if batch.may_hide_regions:
         second, plain_draws = second_pilot.look_again(group, search)
         every += second
     failures = Failures(

@@ -1,9 +1,9 @@
 """More widened draws, where there is a sign that the search has missed a way to fail.
 
-A solver or a Python function does not show its failure modes. The sign is an input that moves G at
-none of the design points. It is in the model for a reason, which is most likely another failure
-mode: the anchors of a beam, say, where the search has found only its sag. Only such inputs are
-widened, so that the modes already known do not drown the new one.
+A solver or a Python function does not show its failure modes, and nor does every expression. The
+sign is an input that moves G at none of the design points. It is in the model for a reason, which
+is most likely another failure mode: the anchors of a beam, say, where the search has found only its
+sag. Only such inputs are widened, so that the modes already known do not drown the new one.
 """
 
 import torch

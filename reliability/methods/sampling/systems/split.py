@@ -81,10 +81,10 @@ def split_into_modes(group: DesignGroup) -> Split | None:
         return None
 
     stream = group.stream(Draws.splitting)
-    false_alarms = _modes_with_false_alarms(split, group, stream)
+    to_confine = _modes_to_confine(split, group, stream)
     modes, calls = [], []
     for number, mode in enumerate(split.modes):
-        if number in false_alarms:
+        if number in to_confine:
             mode = confined(mode, group.batch, survival)
         batch, draws = mode.batch, 0
         if component_count(batch) > 1:
@@ -97,13 +97,13 @@ def split_into_modes(group: DesignGroup) -> Split | None:
     return split
 
 
-def _modes_with_false_alarms(split: Split, group: DesignGroup, stream: Stream) -> set[int]:
-    """The numbers of the modes that meet the event where the whole limit state does not.
+def _modes_to_confine(split: Split, group: DesignGroup, stream: Stream) -> set[int]:
+    """The numbers of the modes that may meet the event where the whole limit state does not.
 
     No stated member can. A branch of an expression may: in where(is_wet, min(slip, tilt), tilt),
     the branch `slip` is no failure on a dry day. Such a mode is "not exact", and the whole is
     evaluated at the nearest failures of its pilot. One that gave a false alarm is then confined
-    to where the whole fails too.
+    to where the whole fails too. So is a branch of a `where` that its pilot could not put to trial.
     """
     whole = split.whole
     doubtful = [number for number, mode in enumerate(split.modes) if not mode.is_exact]
@@ -121,6 +121,8 @@ def _modes_with_false_alarms(split: Split, group: DesignGroup, stream: Stream) -
             plain = stream.normal(1, whole.dimensions, _TRIAL_POINTS).expand(whole.size, -1, -1)
             points.append(mode.subspace.place(failures.u[..., :_TRIAL_POINTS], plain))
             filled.append(failures.filled[:, :_TRIAL_POINTS])
+            if mode.conditions and not _can_try_conditions(pilot, group.pilot):
+                found.add(number)
             calls[number] += pilot.u.shape[1] + _TRIAL_POINTS
         g = whole.g(torch.cat(points, -1).transpose(0, 1))
         is_false = (torch.cat(filled, -1) & (g > 0)).view(whole.size, len(numbers), -1)
@@ -128,3 +130,14 @@ def _modes_with_false_alarms(split: Split, group: DesignGroup, stream: Stream) -
         found |= {number for number, has_one in zip(numbers, by_mode, strict=True) if has_one}
     group.budget.charge(split.cost_of(calls))
     return found
+
+
+def _can_try_conditions(of_mode: Pilot, of_whole: Pilot) -> bool:
+    """Whether a pilot can show that a branch of a `where` has no need of its conditions.
+
+    It must have met enough failures in every design. Any NaN speaks against it: the branch may have
+    no value where it is not taken, and a test with no value would not show in the branch alone.
+    """
+    has_enough = of_mode.failures().filled.sum(-1) >= _TRIAL_POINTS
+    met_nan = of_mode.g.isnan().any() | of_whole.g.isnan().any()
+    return bool(has_enough.all() & ~met_nan)

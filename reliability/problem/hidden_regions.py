@@ -1,0 +1,82 @@
+"""Whether one part of a limit state may hold several failure regions, each with its own scale.
+
+`branches.py` parts the regions that a `min` or a `where` joins. An expression can join them in
+other ways: `a * b` fails where either margin does, and `a + b - abs(a - b)` is twice their least.
+Such a part is as closed to the methods as a Python function is, and gets the same care.
+"""
+
+import operator
+
+from reliability.problem.expression_tree import (
+    Chain,
+    Comparison,
+    Node,
+    Where,
+    maximum,
+    minimum,
+    names_in,
+)
+from reliability.problem.functions import OF_ONE_ARGUMENT
+from reliability.problem.limit_state import Derived, Formula, LimitState, components
+from reliability.problem.shapes import nodes_in
+
+# They have a kink or a jump, or they turn back again and again.
+_FOLDING = (
+    minimum,
+    maximum,
+    *(OF_ONE_ARGUMENT[name] for name in ("abs", "sign", "floor", "ceil", "sin", "cos", "tan")),
+)
+
+
+def may_hide_regions(state: LimitState, fixed: frozenset[str]) -> bool:
+    """Whether any expression in it may. What reads only the `fixed` names is a mere number."""
+    for part in components(state):
+        if isinstance(part, Derived):
+            if any(may_hide_regions(source, fixed) for source in part.sources):
+                return True
+            root = part.node
+        elif isinstance(part, Formula):
+            root = part.expression.root
+        else:
+            continue
+        if any(_joins_regions(node, fixed) for node in nodes_in(root)):
+            return True
+    return False
+
+
+def _joins_regions(node: Node, fixed: frozenset[str]) -> bool:
+    """Whether this node itself may, whatever its operands do."""
+    if isinstance(node, Where):
+        return _is_random(node.condition, fixed)
+    if not isinstance(node, Chain):
+        return False
+    folds = any(f in _FOLDING or isinstance(f, Comparison) for f, _ in node.steps)
+    return (folds and _is_random(node, fixed)) or _multiplies_margins(node, fixed)
+
+
+def _multiplies_margins(node: Chain, fixed: frozenset[str]) -> bool:
+    """Whether it multiplies or divides two margins, as `(r1 - s) * (r2 - s)` does."""
+    is_margin = _is_margin(node.first, fixed)  # of the chain's value so far
+    for done, (function, operands) in enumerate(node.steps, 1):
+        by_margin = any(_is_margin(operand, fixed) for operand in operands)
+        if function in (operator.mul, operator.truediv) and is_margin and by_margin:
+            return True
+        if not is_margin:
+            subtracts = function is operator.sub
+            is_margin = by_margin or (subtracts and _is_random(_up_to(node, done), fixed))
+    return False
+
+
+def _up_to(node: Chain, steps: int) -> Chain:
+    return Chain(node.first, node.steps[:steps])
+
+
+def _is_margin(root: Node, fixed: frozenset[str]) -> bool:
+    """Whether it holds a random difference, and so may change its sign."""
+    chains = (node for node in nodes_in(root) if isinstance(node, Chain))
+    differences = (x for x in chains if any(function is operator.sub for function, _ in x.steps))
+    return any(_is_random(difference, fixed) for difference in differences)
+
+
+def _is_random(node: Node, fixed: frozenset[str]) -> bool:
+    return bool(names_in(node) - fixed)
