@@ -46,13 +46,17 @@ Part = TypeVar("Part")
 
 # Each combination is solved on its own, so their number must not explode. Past the first limit a
 # clip such as min(1, k) stays whole. Past the second, terms that hold a `where` are split one at a
-# time, and past the third all terms are.
+# time, or not at all if both outcomes are common. Past the third, all are split one at a time.
 _MOST_WITH_CLIPS = 8
 _MOST_WITH_CONDITIONS = 16
 MOST_COMBINATIONS = 256
 # A node that is used twice can double the branches at every level. One with more branches than
 # this, and than the expression has nodes, stays whole.
 _MOST_BRANCHES = 4 * MOST_COMBINATIONS
+
+# Shares of the samples at which a condition is met.
+_USUALLY = 0.5
+_SELDOM = 0.05  # the samples are widened, so this is about one plain draw in a hundred
 
 
 @dataclass(frozen=True)
@@ -200,13 +204,40 @@ class _Brancher:
             return Branches(each, are_exact and trend.is_certain)
 
         each = []
-        for taken in _combinations_of_operands([part.each for part in split], operands):
+        for taken in self._combinations([part.each for part in split], operands):
             choices = {id(choice): choice for branch in taken for choice in branch.choices}
             conditions = together(*(branch.conditions for branch in taken))
             assert conditions is not None
             combined = with_operands(node, [branch.node for branch in taken])
             each.append(Branch(combined, tuple(choices.values()), conditions))
         return Branches(each, are_exact)
+
+    def _combinations(
+        self, alternatives: list[list[Branch]], operands: list[Node]
+    ) -> list[list[Branch]]:
+        """The ways to take one branch of each operand, such that they cover every point."""
+        whole = [Branch(operand) for operand in operands]
+        tested = [place for place, some in enumerate(alternatives) if _have_conditions(some)]
+        if not tested:
+            return combinations(_without_clips(alternatives, operands), whole)
+        if possible := _possible_combinations(alternatives):
+            return possible
+
+        one_at_a_time = [
+            [*whole[:place], branch, *whole[place + 1 :]]
+            for place in tested
+            if not self._is_everyday_test(alternatives[place])
+            for branch in alternatives[place]
+        ]
+        others = [[whole[i]] if i in tested else some for i, some in enumerate(alternatives)]
+        if one_at_a_time and all(len(some) == 1 for some in others):
+            return one_at_a_time
+        return one_at_a_time + self._combinations(others, operands)
+
+    def _is_everyday_test(self, branches: list[Branch]) -> bool:
+        """Whether these are the two outcomes of a test that plain draws often take either way."""
+        conditions = (condition for branch in branches for condition in branch.conditions)
+        return len(branches) == 2 and all(self._share_meeting(x) > _SELDOM for x in conditions)
 
     def _split_at_test(self, node: Node, trend: Trend) -> Branches | None:
         """The branches of both outcomes of a test; None if the node has no test to split."""
@@ -238,7 +269,7 @@ class _Brancher:
         Args:
             branches: The number that each alternative will be combined with.
         """
-        if self._is_usually_met(condition):
+        if self._share_meeting(condition) > _USUALLY:
             return [(condition,)]
         found = self.branches_of(condition.margin, RISES)
         count = len(found.each)
@@ -254,12 +285,12 @@ class _Brancher:
                 ways.append((*branch.conditions, *pieces))
         return ways
 
-    def _is_usually_met(self, condition: Condition) -> bool:
-        """Whether it is met at most of the samples, in every design."""
+    def _share_meeting(self, condition: Condition) -> float:
+        """The share of the samples at which it is met, in the design where that is least."""
         margin = evaluate(condition.margin, self._samples)
         if not isinstance(margin, Tensor):
-            return margin <= 0
-        return bool(((margin <= 0).double().mean(-1) > 0.5).all())
+            return float(margin <= 0)
+        return float((margin <= 0).to(margin.dtype).mean(-1).min())
 
     def _all_needed(self, margin: Node) -> list[Node]:
         """The arguments of a margin that is a `max`, so that each can be given its own scale."""
@@ -269,28 +300,6 @@ class _Brancher:
 
 def _have_conditions(branches: list[Branch]) -> bool:
     return any(branch.conditions for branch in branches)
-
-
-def _combinations_of_operands(
-    alternatives: list[list[Branch]], operands: list[Node]
-) -> list[list[Branch]]:
-    """The ways to take one branch of each operand, such that together they cover every point."""
-    whole = [Branch(operand) for operand in operands]
-    tested = [place for place, branches in enumerate(alternatives) if _have_conditions(branches)]
-    if not tested:
-        return combinations(_without_clips(alternatives, operands), whole)
-    if possible := _possible_combinations(alternatives):
-        return possible
-
-    one_at_a_time = [
-        [*whole[:place], branch, *whole[place + 1 :]]
-        for place in tested
-        for branch in alternatives[place]
-    ]
-    others = [[whole[i]] if i in tested else branches for i, branches in enumerate(alternatives)]
-    if all(len(branches) == 1 for branches in others):
-        return one_at_a_time
-    return one_at_a_time + _combinations_of_operands(others, operands)
 
 
 def _possible_combinations(alternatives: list[list[Branch]]) -> list[list[Branch]]:

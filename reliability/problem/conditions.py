@@ -12,21 +12,16 @@ from functools import cached_property
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from reliability.problem.expression_tree import (
     Comparison,
-    Names,
     Node,
-    Where,
     chain,
-    evaluate,
     maximum,
     minimum,
     names_in,
     operands_of,
 )
-from reliability.problem.limit_state import Derived, LimitState, System
 from reliability.problem.shapes import comparison_of, function_of
 
 # Added to a margin that must not count at exactly zero: `t < 2` is false in a design with t = 2.
@@ -131,38 +126,3 @@ def _minus(left: Node, right: Node) -> Node:
 
 def _strictly(margin: Node) -> Node:
     return chain(margin, [(operator.add, (_TIE,))])
-
-
-def defined_outside(conditions: Sequence[Condition], state: LimitState) -> LimitState:
-    """The same, but zero wherever it has no value and one of the `conditions` is not met.
-
-    In `where(x > 0, sqrt(x), 1)` the branch `sqrt(x)` is NaN at a negative x, and the whole is not.
-    Beside the margin of the condition that is not met, a zero leaves the outcome to that margin.
-    """
-    if isinstance(state, System):
-        return System(state.kind, tuple(defined_outside(conditions, x) for x in state.parts))
-    if not conditions or not isinstance(state, Derived):
-        return state
-    margins = tuple(condition.margin for condition in conditions)
-    names = state.names.union(*(condition.names for condition in conditions))
-    return Derived(_DefinedOutside(state, margins), names, sources=(state,))
-
-
-@dataclass(frozen=True)
-class _DefinedOutside:
-    """The node of `defined_outside`. The margins are evaluated only if some value is missing."""
-
-    state: Derived
-    margins: tuple[Node, ...]
-
-    def __call__(self, names: Names) -> Tensor:
-        value = self.state(names)
-        is_kept = value.isfinite()
-        if bool(is_kept.all()):
-            return value
-        is_outside = torch.zeros_like(is_kept)
-        for margin in self.margins:
-            is_outside = is_outside | (evaluate(margin, names) > 0)
-        is_kept = (is_kept | ~is_outside).to(value.dtype)
-        # A `Where` also keeps the NaN out of the gradient.
-        return Where(lambda _: is_kept, self.state, 0.0, self.state.names)(names)

@@ -17,7 +17,8 @@ from torch import Tensor
 from reliability.numerics.streams import Stream
 from reliability.problem import branches, trends
 from reliability.problem.batch import Batch
-from reliability.problem.conditions import Condition, defined_outside
+from reliability.problem.conditions import Condition
+from reliability.problem.confinement import where_taken
 from reliability.problem.expression_tree import Names, Node, names_in
 from reliability.problem.limit_state import Derived, Formula, LimitState, System, components
 from reliability.problem.models import models_needed_for
@@ -63,37 +64,28 @@ def _inputs_of(batch: Batch) -> branches.Inputs:
 def failure_modes(batch: Batch, survival: bool = False) -> list[FailureMode]:
     """The modes that depend on some random variable. G keeps its sign as the user stated it."""
     batch = batch.unflipped()
-    splitter = _Splitter(survival, _some_samples(batch), _inputs_of(batch))
+    samples = _some_samples(batch)
+    splitter = _Splitter(survival, samples, _inputs_of(batch))
     modes = []
     for way in splitter.ways_of(batch.limit_state):
         state = splitter.all_of(way.parts)
         if restricted := batch.restricted_to(state):
             modes.append(FailureMode(*restricted, way.is_exact, way.choices, way.conditions))
-        elif restricted := batch.restricted_to(_where_chosen(state, way, survival)):
-            # A branch that is a plain number is random in whether it is the one taken.
+            continue
+        # A branch that is a plain number is random in whether it is the one taken.
+        state = where_taken(state, way.choices, way.conditions, survival, samples)
+        if restricted := batch.restricted_to(state):
             modes.append(FailureMode(*restricted, is_exact=True, choices=()))
     return modes
 
 
 def confined(mode: FailureMode, whole: Batch, survival: bool) -> FailureMode:
     """A mode that is not exact, cut down to where its branch is the one that the `whole` takes."""
-    state = _where_chosen(mode.batch.limit_state, mode, survival)
+    samples = _some_samples(whole)
+    state = where_taken(mode.batch.limit_state, mode.choices, mode.conditions, survival, samples)
     restricted = whole.unflipped().restricted_to(state)
     assert restricted is not None  # the mode itself reads a variable
     return FailureMode(*restricted, is_exact=True, choices=())
-
-
-def _where_chosen(state: LimitState, way: "FailureMode | _Way", survival: bool) -> System:
-    """It meets the event where `state` does and all the choices and conditions of `way` hold."""
-    sign = -1 if survival else 1
-    conditions = way.conditions
-    margins = [choice.margin(sign) for choice in way.choices]
-    parts = [state, *(Derived(margin, names_in(margin)) for margin in margins)]
-    parts = [defined_outside(conditions, part) for part in parts]
-    for place, condition in enumerate(conditions):
-        margin = Derived(condition.signed_margin(sign), condition.names)
-        parts.append(defined_outside(conditions[:place], margin))
-    return System(_needing_all(survival), tuple(parts))
 
 
 def with_scaled_components(batch: Batch, u: Tensor) -> Batch:
