@@ -54,7 +54,10 @@ class HardProblem:
 
 
 def hard_problem(seed: int, form: str | None = None, most_members: int = 60) -> HardProblem:
-    """The problem of one seed. Unless it is given, its form goes round the `FORMS`."""
+    """The problem of one seed. Unless it is given, its form goes round the `FORMS`.
+
+    The form "where", one expression that joins the modes by nested `where`, comes only if given.
+    """
     random = np.random.default_rng(seed)
     form = form or FORMS[seed % len(FORMS)]
     members = round(math.exp(random.uniform(0, math.log(most_members))))
@@ -164,8 +167,10 @@ def _stated_as(form: str, modes: list[Mode]) -> object:
         return {
             "series": [{"parallel": m.margins} if m.margins[1:] else m.margins[0] for m in modes]
         }
-    if form == "expression":
+    if form in ("expression", "where"):
         parts = [f"max({', '.join(m.margins)})" if m.margins[1:] else m.margins[0] for m in modes]
+        if form == "where":
+            return reduce(lambda others, part: f"where({part} < 0, {part}, {others})", parts)
         return f"min({', '.join(parts)})"
     if form == "function":
         return _function(modes, torch)

@@ -49,7 +49,7 @@ def test_auto_replaces_or_reports_a_route_that_missed_a_region(monkeypatch):
         return regions, is_cut_short
 
     monkeypatch.setattr(modes, "place_modes", one_sided)
-    problem = standard("where(u > 0.5, 6 - u, 5 + u)")  # a min would be split into its two sides
+    problem = standard("5.5 - abs(u - 0.5)")  # a min or a where would be split into its two sides
     replaced = rel.auto(problem, target_cov=0.05)
     assert replaced.method == ("subset",) and holds(replaced, stats.norm.sf([5, 6]).sum())
     monkeypatch.setattr("reliability.methods.automatic.rules.MOST_UNDRAWN", 2.0)
