@@ -19,10 +19,10 @@ from tests.support import array, holds, standard
 
 sf, cdf = stats.norm.sf, stats.norm.cdf
 
-# A small island of failure, and a plane in smaller units to which every gradient leads.
-ISLAND = "((u1 - 3)**2 + (u2 + 3.2)**2 - 0.04)"
-PLANE = "(0.01 * (4.9 - u3))"
-EITHER = stats.ncx2(2, 3**2 + 3.2**2).cdf(0.04) + sf(4.9)
+# A small island of failure, and a plane to which every gradient leads.
+ISLAND = "((u1 - 2.26)**2 + (u2 + 3.65)**2 - 0.016)"
+PLANE = "(0.1 * (5.0 - u3))"
+EITHER = stats.ncx2(2, 2.26**2 + 3.65**2).cdf(0.016) + sf(5.0)
 
 SPLIT = [
     "where({a} < {b}, {a}, {b})",
@@ -51,7 +51,7 @@ def test_an_island_is_found_however_it_is_joined(form):
     [
         (f"where({ISLAND} < 0, {ISLAND}, {PLANE})", EITHER),
         (f"-where({ISLAND} < 0, {ISLAND}, {PLANE})", 1 - EITHER),
-        (f"where(4 < u1 < 4.02, -1, {PLANE}) + 0 * u2", sf(4) - sf(4.02) + sf(4.9)),
+        (f"where(4 < u1 < 4.02, -1, {PLANE}) + 0 * u2", sf(4) - sf(4.02) + sf(5.0)),
         (
             "where(u1 > 3.5, 100 * (2 - u2), 0.01 * (4.6 - u3))",
             sf(3.5) * sf(2) + cdf(3.5) * sf(4.6),
