@@ -41,8 +41,10 @@ GUARDED = [
 
 @pytest.mark.parametrize("form", SPLIT + GUARDED)
 def test_an_island_is_found_however_it_is_joined(form):
-    result = rel.auto(standard(form.format(a=ISLAND, b=PLANE), 3), target_cov=0.03)
-    assert result.status == ("ok",) and holds(result, EITHER)
+    problem = standard(form.format(a=ISLAND, b=PLANE), 3)
+    for seed in range(4):  # any one may meet the island by luck
+        result = rel.auto(problem, target_cov=0.03, seed=seed)
+        assert result.status == ("ok",) and holds(result, EITHER)
 
 
 @pytest.mark.parametrize("method", [rel.importance, rel.subset])
