@@ -13,7 +13,14 @@ from reliability.results.status import Status
 from tests.support import ROOT, wind_beta
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RUNNABLE = ["README.md", "docs/tutorial.md", "docs/python.md", "docs/problem-file.md"]
+RUNNABLE = [
+    "README.md",
+    "docs/tutorial.md",
+    "docs/python.md",
+    "docs/problem-file.md",
+    "docs/fitting.md",
+    "docs/tables.md",
+]
 
 
 @pytest.mark.parametrize("page", RUNNABLE)

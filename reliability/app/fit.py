@@ -14,7 +14,9 @@ from reliability.inference.variable_fit import VariableFit
 from reliability.numerics.quantiles import Array
 from reliability.report import simulation
 from reliability.report.findings import Findings
+from reliability.report.table_sections import add_remarks
 from reliability.tables import reader
+from reliability.tables.table import Table
 
 # The options that are passed on as they stand: by either kind of fit, and by each kind alone.
 _OF_ANY_FIT = ("families", "return_periods", "reference_period")
@@ -27,20 +29,28 @@ def fit_table(options: dict[str, Any]) -> Findings:
     table, column, values = _read(options)
     fit_column = _fit_results if options["threshold"] is None else _fit_peaks
     fit = fit_column(table, column, values, options)
-    return simulation.fit_findings(fit, int(np.isnan(values).sum()))
+    findings = simulation.fit_findings(fit, int(np.isnan(values).sum()))
+    table.remarks.log_notes()
+    add_remarks(findings, table)
+    return findings
 
 
-def _read(options: dict[str, Any]) -> tuple[reader.Table, str, Array]:
+def _read(options: dict[str, Any]) -> tuple[Table, str, Array]:
     """The table, the header of the column to fit, and its values, with NaN for an empty cell."""
     reading_options = {key: options[key] for key in reader.OPTIONS}
-    table = reader.read_table(str(options["table"]), **reading_options)
+    wanted = [options[key] for key in ("column", "censored", "time")]
+    table = reader.read_table(str(options["table"]), wanted=wanted, **reading_options)
     column = _column_to_fit(table, options)
-    return table, column, table.numbers(column)
+    values = table.numbers(column)
+    is_copy = table.is_copy(column)
+    if is_copy.any():  # one test that several rows share is still one test
+        table.remarks.note(f"In the fit, each merged cell of '{column}' counts once.")
+        values[is_copy] = np.nan
+    table.warn_of_outliers(column, values)
+    return table, column, values
 
 
-def _fit_results(
-    table: reader.Table, column: str, values: Array, options: dict[str, Any]
-) -> VariableFit:
+def _fit_results(table: Table, column: str, values: Array, options: dict[str, Any]) -> VariableFit:
     """The fit to every value: test results, or annual maxima."""
     _refuse(options, (*_OF_PEAKS, "time"), "without fit.threshold")
     has_value = ~np.isnan(values)
@@ -57,9 +67,7 @@ def _fit_results(
         )
 
 
-def _fit_peaks(
-    table: reader.Table, column: str, values: Array, options: dict[str, Any]
-) -> VariableFit:
+def _fit_peaks(table: Table, column: str, values: Array, options: dict[str, Any]) -> VariableFit:
     """The fit to the peaks over a threshold."""
     _refuse(options, (*_OF_RESULTS, "censored"), "with fit.threshold")
     checked_tail(options["tail"], are_maxima=True)
@@ -82,7 +90,7 @@ def _refuse(options: dict[str, Any], keys: tuple[str, ...], reason: str) -> None
             raise InputError(f"fit.{key} would be ignored {reason}. Leave it out.")
 
 
-def _marks(table: reader.Table, column: str, has_value: Mask) -> Mask:
+def _marks(table: Table, column: str, has_value: Mask) -> Mask:
     """Whether each row that has a value is censored."""
     places = [f"{table.path}: line {line}, column '{column}'" for line in table.lines]
     is_censored = np.zeros(len(places), dtype=bool)
@@ -94,7 +102,7 @@ def _marks(table: reader.Table, column: str, has_value: Mask) -> Mask:
     return is_censored[has_value]
 
 
-def _dates(table: reader.Table, column: str, has_value: Mask) -> list[Any]:
+def _dates(table: Table, column: str, has_value: Mask) -> list[Any]:
     """The date of each row, or None for a row that has no value."""
     dates = []
     for line, text, is_needed in zip(table.lines, table.texts(column), has_value, strict=True):
@@ -103,12 +111,13 @@ def _dates(table: reader.Table, column: str, has_value: Mask) -> list[Any]:
     return dates
 
 
-def _column_to_fit(table: reader.Table, options: dict[str, Any]) -> str:
+def _column_to_fit(table: Table, options: dict[str, Any]) -> str:
     """The column that the user named, or else the only column of numbers that has no other use."""
     taken = [table.find(options[key]) for key in ("censored", "time") if options[key] is not None]
     if options["column"] is not None:
         return table.find(options["column"])
-    numeric = [name for name in table.columns if name not in taken and table.is_numeric(name)]
+    free = [name for name in table.columns if name not in taken and table.share_filled(name)]
+    numeric = [name for name in free if table.is_numeric(name)]
     if len(numeric) != 1:
         raise InputError(
             f"{table.path}: name the results with fit.column. Columns: {', '.join(table.columns)}."

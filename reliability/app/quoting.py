@@ -30,7 +30,7 @@ _PATH_KEY = re.compile(
     re.VERBOSE,
 )
 _NAME_KEY = re.compile(
-    r"""solve_for | fit\.(column|censored) | data\.(target|group) | \w+\.sheet
+    r"""solve_for | fit\.(column|censored|time) | data\.(target|group) | \w+\.sheet
     | problem\.(name|description|design_table\.sheet|models\.\w+\.pattern)""",
     re.VERBOSE,
 )
