@@ -77,6 +77,8 @@ def _guess_delimiter(text: str, decimal: str | None) -> str:
     """The most preferred delimiter that splits the text into rows of equal width."""
     fits = {delimiter: _try_delimiter(text, delimiter) for delimiter in _DELIMITERS}
     best = max(fit.equal_rows for fit in fits.values())
+    if any(fits[delimiter].splits_most for delimiter in _DELIMITERS_BUT_COMMA):
+        best = max(fits[delimiter].equal_rows for delimiter in _DELIMITERS_BUT_COMMA)
     head = list(islice(io.StringIO(text), _ROWS_TO_GUESS_DELIMITER))
     numbered = [line for line in head if _has_number(line)]
     is_spaced = 2 * sum(_is_spaced(line) for line in numbered) > len(numbered)
@@ -103,7 +105,9 @@ def _has_number(line: str) -> bool:
 def _is_spaced(line: str) -> bool:
     """Whether a line that has a number in it is several cells with only spaces between them."""
     words = line.split()
-    return len(words) > 1 and not any(word[-1] in ",;" or word[0] in ",;" for word in words)
+    has_delimiter = any(mark in line.strip() for mark in _DELIMITERS_BUT_COMMA)
+    is_listed = any(word.endswith(",") or word.startswith(",") for word in words)
+    return len(words) > 1 and not has_delimiter and not is_listed
 
 
 def _is_one_column(head: list[str], decimal: str | None) -> bool:

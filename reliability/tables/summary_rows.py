@@ -109,10 +109,10 @@ def _start_of_summary(rows: list[Row], remarks: Remarks) -> int:
         if Label.USUAL in labels or _counts_on(rows, start, shape):
             break
         statistics = Statistics(rows[:start], shape.measured)
-        if labels[0] is Label.WORD or labels[-1] is Label.WORD:
+        if Label.WORD in labels and Label.NONE not in labels:
             matches = [statistics.match_anywhere(row) for row in closing]
             count = len(list(filter(None, matches)))
-            is_summary = labels[0] in _ODD or matches[0] is not None
+            is_summary = labels[0] in _ODD or (matches[0] is not None and matches[0].chance < 1)
         else:
             count, chance = _evidence(rows, start, statistics, labels[0])
             is_summary = chance < _SURE_CHANCE

@@ -12,7 +12,20 @@ from reliability.tables.reader import read_table
 VALUES = [42.4, 36.6, 50.3, 41.9, 46.8, 40.3, 38.6, 41.2, 46.2, 38.1, 38.5, 38.2]
 MEAN = statistics.mean(VALUES)
 STD = statistics.stdev(VALUES)
-NAMES = "Ash Birch Cedar Elm Fir Larch Lime Maple Oak Pine Teak Yew".split()
+NAMES = [
+    "Ash",
+    "Birch",
+    "Cedar",
+    "Elm",
+    "Fir",
+    "Larch",
+    "Lime",
+    "Maple",
+    "Oak",
+    "Pine",
+    "Teak",
+    "Yew",
+]
 
 
 def rows(form, values=VALUES, start=1):
