@@ -87,13 +87,21 @@ def _rows_of_words(rows: list[Row], wanted: Set[str]) -> list[bool]:
         if is_words[index]:
             continue
         above = rows[index - 1] if index and not row.follows_blank else None
-        is_like_neighbour = below is None or row.kinds in (below[1].kinds, above and above.kinds)
+        is_like_neighbour = below is None or row.kinds == below[1].kinds
+        is_like_neighbour = is_like_neighbour or _has_like_row_above(rows, index)
         if below and not is_like_neighbour and below[0] - index <= _MOST_HEADING_ROWS_UNDER_NAMES:
             neighbours = [below[1], above] if above and NUMBER in above.kinds else [below[1]]
             is_words[index] = all(_names_columns_of(row, other, wanted) for other in neighbours)
         if not is_words[index]:
             below = (index, row)
     return is_words
+
+
+def _has_like_row_above(rows: list[Row], index: int) -> bool:
+    """Whether the nearest row with numbers above this one has the same kinds of cell."""
+    nearby = rows[max(0, index - 1 - _MOST_HEADING_ROWS_UNDER_NAMES) : index]
+    with_numbers = [row for row in nearby if NUMBER in row.kinds]
+    return bool(with_numbers) and with_numbers[-1].kinds == rows[index].kinds
 
 
 def _names_columns_of(row: Row, data: Row, wanted: Set[str]) -> bool:
