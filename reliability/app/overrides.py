@@ -13,6 +13,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from reliability.app.quoting import quoted
 from reliability.errors import InputError, located, unknown
 from reliability.problem.file import KEYS
+from reliability.problem.limit_state import FAILURE_KEYS
 
 # An edit as it is typed, "+problem.design.area=3", and as Hydra carries it,
 # "++problem_edits.add.design.area=3".
@@ -23,9 +24,9 @@ _CARRIED_EDIT = re.compile(
 _ACTION_OF_PREFIX = {"": "set", "+": "add", "++": "add", "~": "drop"}
 
 # The user chooses the names in these sections. A new one needs a +, so that a typo is caught.
-_SECTIONS_OF_NAMES = ("variables", "design", "constants", "models")
+_SECTIONS_OF_NAMES = ("variables", "design", "constants", "formulas", "models")
 # A problem may have only one key of each pair, so giving one clears the other.
-_EXCLUSIVE_KEYS = ({"design", "design_table"}, {"target_beta", "target_pf"})
+_EXCLUSIVE_KEYS = ({"design", "design_table"}, {"target_beta", "target_pf"}, set(FAILURE_KEYS))
 
 _ASKS_FOR_A_SWEEP = ("--multirun", "-m", "hydra.mode=MULTIRUN")
 _HYDRA_OPTIONS_WITH_A_VALUE = (
@@ -157,7 +158,7 @@ def _is_partial(value: Any, section: str) -> bool:
 
     A new distribution or limit state replaces the old one whole, whose keys would not suit it.
     """
-    return isinstance(value, dict) and "dist" not in value and section != "limit_state"
+    return isinstance(value, dict) and "dist" not in value and section not in FAILURE_KEYS
 
 
 def _find_entry(content: dict[str, Any], action: str, path: list[str]) -> tuple[Any, Any]:

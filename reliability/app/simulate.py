@@ -24,10 +24,10 @@ from reliability.methods.execution import check_seed
 from reliability.methods.sensitivity.sobol import sobol_indices
 from reliability.numerics.normal import DTYPE
 from reliability.problem.checked import CPU
-from reliability.problem.problem import Problem, checked
+from reliability.problem.problem import Problem, checked, doubts
 from reliability.report import simulation
 from reliability.report.findings import Findings
-from reliability.report.problem_sections import doubts, problem_sections
+from reliability.report.problem_sections import problem_sections
 from reliability.report.terminal import print_findings
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result

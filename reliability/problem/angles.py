@@ -80,7 +80,7 @@ def _angles_taken(problem: CheckedProblem, values: Mapping[str, Tensor]) -> list
     for model in problem.needed_models.values():
         for text in model.describe().get("inputs", {}).values():
             with suppress(InputError):  # a surrogate's input may be a category, and no expression
-                parts.append(Formula(str(text), values))
+                parts.append(Formula(str(text), problem.vocabulary, may_be_vector=True))
     with _AngleLog() as log:
         for part in parts:
             with suppress(Exception):  # a faulty Python function gets its own error from a method

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
 from reliability.problem.hidden_regions import may_hide_regions
-from reliability.problem.limit_state import LimitState, has_python
+from reliability.problem.limit_state import LimitState, definitions_in, has_python
 from reliability.problem.models import Model, models_needed_for
 from reliability.variables.marginal import take
 from reliability.variables.subspace import Subspace
@@ -79,7 +79,8 @@ class Batch:
 
     def signature(self) -> str:
         """Text that is the same for two batches if they run the same tensor operations."""
-        return repr((self.limit_state.describe(), self.transform.signature()))
+        state = self.limit_state
+        return repr((state.describe(), definitions_in(state), self.transform.signature()))
 
     def select(self, rows: Tensor | slice) -> "Batch":
         """Some designs, which may repeat."""
@@ -127,8 +128,8 @@ class Batch:
 
     def g_with(self, parts: Sequence[LimitState], u: Tensor) -> list[Tensor]:
         """G and then each of its `parts`, [designs, samples], for one call of the models."""
-        quantities = self._quantities(self.transform(u))
-        values = [self._margin_of(quantities), *(part(quantities) for part in parts)]
+        quantities = self.quantities(self.transform(u))
+        values = [self.margin_of(quantities), *(part(quantities) for part in parts)]
         return [value.expand(self.size, u.shape[-1]) for value in values]
 
     def g_at_origin(self) -> Tensor:
@@ -137,9 +138,10 @@ class Batch:
 
     def margin(self, x: dict[str, Tensor]) -> Tensor:
         """g at values x of the variables, in a shape that broadcasts to [designs, samples]."""
-        return self._margin_of(self._quantities(x))
+        return self.margin_of(self.quantities(x))
 
-    def _margin_of(self, quantities: dict[str, Tensor]) -> Tensor:
+    def margin_of(self, quantities: dict[str, Tensor]) -> Tensor:
+        """g, given everything that the limit state may read."""
         g = self.limit_state(quantities)
         for name, model in self.models.items():
             if model.external:  # a failed call must not vanish in a `where` or a comparison
@@ -151,7 +153,7 @@ class Batch:
     def outside_range(self, x: dict[str, Tensor]) -> Tensor:
         """Where, at values x of the variables, a model is used outside its range."""
         models_may_read_models = len(self.models) > 1
-        quantities = self._quantities(x) if models_may_read_models else {**x, **self.values}
+        quantities = self.quantities(x) if models_may_read_models else {**x, **self.values}
         outside = [model.outside(quantities) for model in self.models.values() if model.ranged]
         return reduce(torch.logical_or, outside)
 
@@ -159,7 +161,7 @@ class Batch:
         """The same at points u: [designs, samples]."""
         return self.outside_range(self.transform(u)).expand(self.size, u.shape[-1])
 
-    def _quantities(self, x: dict[str, Tensor]) -> dict[str, Tensor]:
+    def quantities(self, x: dict[str, Tensor]) -> dict[str, Tensor]:
         """Everything that the limit state may read, the models' values included."""
         quantities = {**x, **self.values}
         for name, model in self.models.items():

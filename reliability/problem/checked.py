@@ -11,13 +11,14 @@ from torch import Tensor
 from reliability.errors import InputError, located, mapping, number, unknown
 from reliability.problem.batch import Batch
 from reliability.problem.designs import Designs, parse_grid, parse_table
+from reliability.problem.formulas import formula_text, is_list, with_formulas
 from reliability.problem.function_check import check_function
 from reliability.problem.joint_distribution import (
     Characteristic,
     JointDistribution,
     random_names,
 )
-from reliability.problem.limit_state import LimitState, components, parse_limit_state
+from reliability.problem.limit_state import LimitState, components
 from reliability.problem.misspelling import check_defaults
 from reliability.problem.models import Model, models_needed_for, parse_model
 from reliability.problem.parameters import DesignValues, Parameters
@@ -31,7 +32,10 @@ from reliability.problem.sections import (
     parse_section,
     words_in,
 )
+from reliability.problem.stated_failure import parse_failure
+from reliability.problem.text_columns import codes_of, text_columns
 from reliability.problem.trial_points import TrialPoints
+from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.variable import Parameter, Variable, as_parameter
 
 CPU = torch.device("cpu")
@@ -54,6 +58,11 @@ class CheckedProblem:
     def designs(self) -> Designs:
         """The grid or the table of designs."""
         return self.parameters.designs
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        """What its names stand for, the named formulas included."""
+        return self.parameters.vocabulary
 
     @property
     def needed_models(self) -> dict[str, Model]:
@@ -104,22 +113,31 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
             variables.setdefault(name, variable)
     if not 0 < len(random_names(variables)) <= MAX_VARIABLES:
         raise InputError(f"variables: give from 1 to {MAX_VARIABLES:,} random variables.")
-    constants = parse_section(
-        "constants", stated["constants"], lambda value: as_parameter("a constant", value)
-    )
-    designs = _parse_designs(stated, variables, constants, models, folder)
-    check_names(variables, constants, designs.values, models)
+    constants, formulas = _parse_constants_and_formulas(stated)
+    # A column of a design table is used if anything in the problem names it.
+    wanted = set(words_in([*(stated[key] for key in NAMING_KEYS), *formulas.values()], folder))
+    wanted |= {name for model in models.values() for name in model.wanted()}
+    wanted -= {*variables, *constants, *models, *formulas}
+    designs = _parse_designs(stated, variables, constants, wanted, folder)
+    check_names(variables, constants, designs.values, models, formulas)
 
-    parameters = Parameters(designs, constants)
+    texts = text_columns(designs, wanted - set(designs.values))
+    vocabulary = Vocabulary(
+        names=dict.fromkeys([*designs.values, *constants, *variables, *models]),
+        sizes={name: size for name, x in variables.items() if (size := getattr(x, "size", None))},
+        texts={name: set(column) for name, column in texts.items()},
+    )
+    vocabulary = with_formulas(vocabulary, formulas)
+    codes = {name: codes_of(column) for name, column in texts.items()}
+    parameters = Parameters(designs, constants, vocabulary, codes)
     distribution = _parse_distribution(stated, variables, parameters)
     known = [*parameters.names, *variables]
     bound_models = {}
     for name, model in models.items():
         with located(f"models.{name}"):
-            bound_models[name] = model.bind(known)
+            bound_models[name] = model.bind(vocabulary.limited_to(known))
         known.append(name)
-    with located("limit_state"):
-        limit_state = parse_limit_state(stated["limit_state"], known, folder)
+    limit_state = parse_failure(stated, vocabulary, folder)
 
     read_by_parameters = words_in([stated[key] for key in _PARAMETER_KEYS], folder)
     check_defaults(limit_state, bound_models, known, designs.labels, read_by_parameters)
@@ -131,11 +149,24 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     return problem
 
 
+def _parse_constants_and_formulas(
+    stated: Mapping[str, Any],
+) -> tuple[dict[str, Parameter], dict[str, str]]:
+    """The constants, and the text of each formula. A list of constants counts as a formula."""
+    entries = parse_section("constants", stated["constants"], lambda entry: entry)
+    lists = {name: entry for name, entry in entries.items() if is_list(entry)}
+    numbers = {name: entry for name, entry in entries.items() if name not in lists}
+    constants = parse_section("constants", numbers, lambda x: as_parameter("a constant", x))
+    formulas = parse_section("formulas", stated["formulas"], formula_text)
+    check_names({}, lists, {}, {}, formulas)
+    return constants, parse_section("constants", lists, formula_text) | formulas
+
+
 def _parse_designs(
     stated: Mapping[str, Any],
     variables: Mapping[str, Variable],
     constants: Mapping[str, Parameter],
-    models: Mapping[str, Model],
+    wanted: set[str],
     folder: Path,
 ) -> Designs:
     """The designs, from a table, from a grid, or from parameters that were given as tensors."""
@@ -143,11 +174,8 @@ def _parse_designs(
     if table is not None:
         if grid:
             raise InputError("give design or design_table, not both.")
-        # A column of the table is a design parameter if anything in the problem names it.
-        wanted = set(words_in([stated[key] for key in NAMING_KEYS], folder))
-        wanted |= {name for model in models.values() for name in model.wanted()}
         with located("design_table"):
-            return parse_table(table, folder, wanted - {*variables, *constants, *models})
+            return parse_table(table, folder, wanted)
     parameters = list(constants.values())
     for variable in variables.values():
         parameters += variable.parameters.values()

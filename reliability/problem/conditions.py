@@ -22,7 +22,7 @@ from reliability.problem.expression_tree import (
     names_in,
     operands_of,
 )
-from reliability.problem.shapes import comparison_of, function_of
+from reliability.problem.shapes import comparison_of, function_of, is_test
 
 # Added to a margin that must not count at exactly zero: `t < 2` is false in a design with t = 2.
 # It is far below any real quantity, and its square does not underflow.
@@ -112,7 +112,7 @@ def _is_negation(node: Node) -> bool:
     """Whether it is like `1 - (x > 3)`."""
     match operands_of(node):
         case [1.0, other] if function_of(node) is operator.sub:
-            return comparison_of(other) is not None
+            return is_test(other)
     return False
 
 

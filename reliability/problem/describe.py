@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.streams import Stream
-from reliability.problem.checked import CPU
+from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked
+from reliability.problem.text_columns import text_columns
 from reliability.variables.marginal import Marginal
 
 _MOST_LISTED = 10_000  # values or designs; more would swamp a run's record
@@ -58,7 +59,20 @@ def describe(problem: Problem) -> dict[str, Any]:
         "characteristic": characteristic,
         "target_beta": problem.target_beta,
         "on_nan": problem.on_nan,
-    }
+    } | _formulas_and_texts(parts)
+
+
+def _formulas_and_texts(parts: CheckedProblem) -> dict[str, Any]:
+    """The named formulas, and a design table with the text columns that are compared."""
+    entries: dict[str, Any] = {}
+    if formulas := parts.vocabulary.formulas:
+        entries["formulas"] = {name: formula.text for name, formula in formulas.items()}
+    if texts := text_columns(parts.designs, parts.parameters.texts):
+        if len(parts.designs) > _MOST_LISTED:
+            texts = {name: _plain(codes) for name, codes in parts.parameters.texts.items()}
+        numbers = {name: _plain(values) for name, values in parts.designs.values.items()}
+        entries["design_table"] = texts | numbers
+    return entries
 
 
 @torch.no_grad()

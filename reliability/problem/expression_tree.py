@@ -1,18 +1,22 @@
-"""The tree that a parsed expression becomes, and how it is evaluated on tensors.
+"""The tree that a parsed expression becomes.
 
 A node of the tree is a float, or an object that is called with the named values and gives a tensor.
 All the tensors broadcast to one another.
 """
 
 import math
+import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
+from reliability.problem.program import NAMES, Builder, Program, Slot, Taken
 
 Names = Mapping[str, Tensor]  # the value of each name that an expression may use
 Value = Tensor | float
@@ -26,18 +30,64 @@ def evaluate(node: Node, names: Names) -> Value:
     return node(names) if callable(node) else node
 
 
+class Computed(ABC):
+    """A node that reads names. A named formula is one node that several others hold."""
+
+    @abstractmethod
+    def parts(self) -> Sequence[Node]:
+        """The nodes that it is computed from."""
+
+    @abstractmethod
+    def add_to(self, builder: Builder, taken: Taken | None) -> Slot:
+        """Add its operations to a program, and return the slot of its value."""
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The names that it reads."""
+        return frozenset().union(*(names_in(part) for part in self.parts()))
+
+    @cached_property
+    def depth(self) -> int:
+        """How many levels it nests."""
+        return 1 + max((getattr(part, "depth", 0) for part in self.parts()), default=0)
+
+    @cached_property
+    def is_always_defined(self) -> bool:
+        """Whether it has a finite slope wherever its names are finite."""
+        return False
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program([self])
+
+    def __call__(self, names: Names) -> Tensor:
+        """Its value."""
+        return self._program(names)[0]
+
+
 @dataclass(frozen=True)
-class Name:
+class Name(Computed):
     """A variable, a design parameter, a constant or a model, looked up by its name."""
 
     name: str
 
-    def __call__(self, names: Names) -> Tensor:
-        return names[self.name]
+    def parts(self) -> Sequence[Node]:
+        return ()
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset([self.name])
+
+    @cached_property
+    def is_always_defined(self) -> bool:
+        return True
+
+    def add_to(self, builder: Builder, taken: Taken | None) -> Slot:
+        return builder.apply(operator.getitem, NAMES, builder.given(self.name))
 
 
 @dataclass(frozen=True)
-class Chain:
+class Chain(Computed):
     """A first value, and steps that are applied to it from left to right.
 
     `a + b - c` starts from a, adds b and subtracts c. So a sum of any length nests no deeper than
@@ -47,15 +97,23 @@ class Chain:
     first: Node
     steps: tuple[Step, ...]
 
-    def __call__(self, names: Names) -> Tensor:
-        value: Any = evaluate(self.first, names)
+    def parts(self) -> Sequence[Node]:
+        return [self.first, *(operand for _, operands in self.steps for operand in operands)]
+
+    @cached_property
+    def is_always_defined(self) -> bool:
+        plain = (operator.add, operator.sub, operator.mul, operator.neg, minimum, maximum)
+        return all(function in plain for function, _ in self.steps) and _are_defined(self.parts())
+
+    def add_to(self, builder: Builder, taken: Taken | None) -> Slot:
+        slot = builder.add(self.first, taken)
         for function, operands in self.steps:
-            value = function(value, *[evaluate(operand, names) for operand in operands])
-        return value
+            slot = builder.apply(function, slot, *[builder.add(one, taken) for one in operands])
+        return slot
 
 
 @dataclass(frozen=True)
-class Where:
+class Where(Computed):
     """`where(condition, if_true, if_false)`, which is NaN where the condition is NaN.
 
     Attributes:
@@ -67,32 +125,53 @@ class Where:
     if_false: Node
     uses: frozenset[str]
 
-    def __call__(self, names: Names) -> Tensor:
-        condition = self.condition(names)
-        is_true = condition != 0
-        is_false = ~is_true
-        if_true = self._branch(self.if_true, names, taken=is_true)
-        if_false = self._branch(self.if_false, names, taken=is_false)
-        return torch.where(condition.isnan(), math.nan, torch.where(is_true, if_true, if_false))
+    def parts(self) -> Sequence[Node]:
+        return [self.condition, self.if_true, self.if_false]
 
-    def _branch(self, branch: Node, names: Names, taken: Tensor) -> Tensor:
-        """The value of a branch everywhere, with a gradient only where it is `taken`.
+    @cached_property
+    def is_always_defined(self) -> bool:
+        return _are_defined([self.if_true, self.if_false])
 
-        In `where(x > 0, sqrt(x), 0)`, autograd would find the slope 0 · NaN at a negative x.
-        Cutting the gradient at the branch's inputs keeps that NaN out.
-        """
-        if torch.is_grad_enabled():
-            names = {name: _with_gradient_only_where(taken, names[name]) for name in self.uses}
-        return _as_tensor(evaluate(branch, names), beside=taken)
+    def add_to(self, builder: Builder, taken: Taken | None) -> Slot:
+        builder.has_branches = True
+        condition = builder.add(self.condition)  # a test passes no gradient on
+        branches = []
+        for branch, test in ((self.if_true, _is_true), (self.if_false, _is_false)):
+            own = None
+            if builder.guards_gradients:
+                mask = builder.apply(test, condition)
+                if taken is not None:
+                    mask = builder.apply(torch.logical_and, taken.mask, mask)
+                own = Taken(mask, self.uses)
+            branches.append(builder.add(branch, own))
+        return builder.apply(_select, condition, *branches)
+
+
+def _are_defined(nodes: Sequence[Node]) -> bool:
+    return all(getattr(node, "is_always_defined", not callable(node)) for node in nodes)
+
+
+def _is_true(condition: Tensor) -> Tensor:
+    return condition != 0
+
+
+def _is_false(condition: Tensor) -> Tensor:
+    return condition == 0
+
+
+def _select(condition: Tensor, if_true: Value, if_false: Value) -> Tensor:
+    first = _as_tensor(if_true, beside=condition)
+    second = _as_tensor(if_false, beside=condition)
+    return torch.where(condition.isnan(), math.nan, torch.where(condition != 0, first, second))
 
 
 def operands_of(node: Node) -> list[Node]:
-    """The nodes that a node is computed from, in order."""
-    if isinstance(node, Chain):
-        return [node.first, *(operand for _, operands in node.steps for operand in operands)]
-    if isinstance(node, Where):
-        return [node.condition, node.if_true, node.if_false]
-    return []
+    """The nodes that a chain or a `where` is computed from, in order.
+
+    The nodes of `vectors.py` have none. A `min` within a sum over a vector takes another argument
+    for each entry, so it is no fork of the whole expression.
+    """
+    return list(node.parts()) if isinstance(node, Chain | Where) else []
 
 
 def with_operands(node: Node, operands: Sequence[Node]) -> Node:
@@ -108,9 +187,7 @@ def with_operands(node: Node, operands: Sequence[Node]) -> Node:
 
 def names_in(node: Node) -> frozenset[str]:
     """The names that a node reads."""
-    if isinstance(node, Name):
-        return frozenset([node.name])
-    return frozenset().union(*(names_in(operand) for operand in operands_of(node)))
+    return node.names if isinstance(node, Computed) else frozenset()
 
 
 def chain(first: Node, steps: Sequence[Step], check: Callable[[float], float] = float) -> Node:
@@ -134,10 +211,6 @@ def where(condition: Node, if_true: Node, if_false: Node) -> Node:
         return if_true if condition else if_false
     uses = names_in(condition) | names_in(if_true) | names_in(if_false)
     return Where(condition, if_true, if_false, uses)
-
-
-def _with_gradient_only_where(mask: Tensor, value: Tensor) -> Tensor:
-    return torch.where(mask, value, value.detach()) if value.requires_grad else value
 
 
 @dataclass(frozen=True)

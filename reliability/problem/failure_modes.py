@@ -51,7 +51,7 @@ def has_structure(batch: Batch) -> bool:
     """Whether the limit state is a system, or an expression with a `min`, a `max` or a test."""
     state = batch.limit_state
     if isinstance(state, Formula):
-        return branches.has_branches(state.expression.root, _inputs_of(batch))
+        return branches.has_branches(state.root, _inputs_of(batch))
     return isinstance(state, System)
 
 
@@ -185,7 +185,7 @@ class _Splitter:
         if not isinstance(state, Formula):
             return [_Way((state,))]
         trend = trends.FALLS if self._survival else trends.RISES
-        found = branches.branches_of(state.expression.root, trend, self._samples, self._inputs)
+        found = branches.branches_of(state.root, trend, self._samples, self._inputs)
         return [
             _Way(
                 (self._state_of(branch.node),),

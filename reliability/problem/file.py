@@ -82,9 +82,8 @@ def read_problem(path: Path, edit: Callable[[dict[str, Any]], None] | None = Non
         # A key with nothing after it counts as left out.
         arguments = {key: value for key, value in content.items() if value is not None}
         arguments.pop("format_version", None)
-        for key in ("variables", "limit_state"):
-            if key not in arguments:
-                raise InputError(f"the key '{key}' is missing. Add it.")
+        if "variables" not in arguments:
+            raise InputError("the key 'variables' is missing. Add it.")
         arguments.setdefault("name", path.stem)
         return Problem(**arguments, base=path.resolve().parent)
 

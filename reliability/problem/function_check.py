@@ -173,7 +173,7 @@ class _Check:
         return _Call(arguments, g.expand(shape), trace)
 
     def _own(self, quantities: Quantities) -> Quantities:
-        return {name: quantities[name] for name in self._function.arguments}
+        return self._function.arguments_from(quantities)
 
     def _watched(self, arguments: Quantities) -> tuple[Tensor, Trace]:
         """g and its trace, at points where the function is expected to work."""

@@ -5,7 +5,7 @@ Each works element by element, and gives NaN where an argument is NaN.
 
 import math
 import operator
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
 import torch
@@ -13,7 +13,7 @@ from torch import Tensor
 
 from reliability.errors import InputError, brief
 from reliability.numerics import normal
-from reliability.problem.expression_tree import Node, Step, Value, maximum, minimum
+from reliability.problem.expression_tree import Value, maximum, minimum
 
 
 def _cube_root(x: Tensor) -> Tensor:
@@ -34,6 +34,22 @@ def _atan2(y: Value, x: Value) -> Tensor:
 def _hypot(a: Value, b: Value) -> Tensor:
     """√(a² + b²)."""
     return torch.hypot(*_as_tensors(a, b))
+
+
+def interpolate(x: Value, xs: Tensor, ys: Tensor) -> Tensor:
+    """The broken line through the points (xs, ys), which is level beyond its ends.
+
+    The points lie along the last axis of `xs` and `ys`. It is NaN where `xs` do not rise.
+    """
+    at = (x if isinstance(x, Tensor) else xs.new_full((), x))[..., None]
+    start = ((at >= xs).sum(-1, keepdim=True) - 1).clamp(0, xs.shape[-1] - 2)
+    shape = torch.broadcast_shapes(start.shape[:-1], ys.shape[:-1])
+    start = start.expand(*shape, 1)
+    x0, x1 = (xs.expand(*shape, -1).gather(-1, start + step) for step in (0, 1))
+    y0, y1 = (ys.expand(*shape, -1).gather(-1, start + step) for step in (0, 1))
+    share = ((at - x0) / (x1 - x0)).clamp(0, 1)
+    rises = (xs.diff() > 0).all(-1)
+    return torch.where(rises, (y0 + share * (y1 - y0))[..., 0], math.nan)
 
 
 def _as_tensors(*values: Value) -> list[Tensor]:
@@ -79,12 +95,6 @@ OF_SEVERAL_ARGUMENTS: dict[str, tuple[Callable[..., Any], ...]] = {
 }
 
 
-def steps_of(name: str, further_arguments: Sequence[Node]) -> list[Step]:
-    """The steps that one of `OF_SEVERAL_ARGUMENTS` applies to its first argument."""
-    pairs = zip(OF_SEVERAL_ARGUMENTS[name], further_arguments, strict=True)
-    return [(function, (argument,)) for function, argument in pairs]
-
-
 # What other languages and textbooks call the very same functions.
 _OTHER_NAMES = {
     "asin": ("arcsin",),
@@ -101,6 +111,7 @@ _OTHER_NAMES = {
     "clip": ("clamp",),
     "min": ("minimum", "fmin"),
     "max": ("maximum", "fmax"),
+    "mean": ("average", "avg"),
     "normal_cdf": ("normcdf", "norm_cdf", "normsdist", "ndtr", "pnorm"),
     "normal_ppf": ("norm_ppf", "normsinv", "ndtri", "qnorm"),
 }

@@ -16,14 +16,16 @@ from reliability.problem.expression_tree import (
     minimum,
     names_in,
 )
-from reliability.problem.functions import OF_ONE_ARGUMENT
+from reliability.problem.functions import OF_ONE_ARGUMENT, interpolate
 from reliability.problem.limit_state import Derived, Formula, LimitState, components
 from reliability.problem.shapes import nodes_in
+from reliability.problem.vectors import Reduction, Vector, greatest, least
 
 # They have a kink or a jump, or they turn back again and again.
 _FOLDING = (
     minimum,
     maximum,
+    interpolate,
     *(OF_ONE_ARGUMENT[name] for name in ("abs", "sign", "floor", "ceil", "sin", "cos", "tan")),
 )
 
@@ -36,7 +38,7 @@ def may_hide_regions(state: LimitState, fixed: frozenset[str]) -> bool:
                 return True
             root = part.node
         elif isinstance(part, Formula):
-            root = part.expression.root
+            root = part.root
         else:
             continue
         if any(_joins_regions(node, fixed) for node in nodes_in(root)):
@@ -48,6 +50,10 @@ def _joins_regions(node: Node, fixed: frozenset[str]) -> bool:
     """Whether this node itself may, whatever its operands do."""
     if isinstance(node, Where):
         return _is_random(node.condition, fixed)
+    if isinstance(node, Reduction | Vector):
+        inner = (one for part in node.parts() for one in nodes_in(part))
+        folds = isinstance(node, Reduction) and node.function in (least, greatest)
+        return _is_random(node, fixed) and (folds or any(_joins_regions(x, fixed) for x in inner))
     if not isinstance(node, Chain):
         return False
     folds = any(f in _FOLDING or isinstance(f, Comparison) for f, _ in node.steps)

@@ -1,39 +1,75 @@
 """Limit states: an expression, a Python function of tensors, or a system of them."""
 
-from collections.abc import Collection, Mapping
+import operator
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import reduce
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
-import torch
 from torch import Tensor
 
-from reliability.errors import InputError, brief, located, mapping
-from reliability.problem import python_code
-from reliability.problem.expression import Expression, Names
-from reliability.problem.expression_tree import Node, evaluate
+from reliability.errors import InputError, brief
+from reliability.problem.conditions import Condition
+from reliability.problem.expression import Expression
+from reliability.problem.expression_tree import Names, Node, Value, chain, maximum, minimum
+from reliability.problem.program import Program
 from reliability.problem.python_function import Function
+from reliability.problem.shapes import is_test
 
-# Both lie far above real use, and let a runaway file be refused at once.
-MAX_SYSTEM_DEPTH = 24
-MAX_COMPONENTS = 5000
+# The ways to state failure: by a margin g, by a condition, or by a utilisation.
+FAILURE_KEYS = ("limit_state", "fails_when", "utilisation")
 
 
 class Formula:
-    """A limit state written as an expression."""
+    """A limit state written as an expression.
 
-    def __init__(self, text: str, known: Collection[str]) -> None:
-        self.expression = Expression(text, known)
+    Args:
+        stated_as: One of `FAILURE_KEYS`, which says what the expression means.
+
+    Attributes:
+        root: The tree of g. For `a > b` as a condition of failure, g is b - a. For a utilisation,
+            it is 1 less that utilisation.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        known: Collection[str],
+        stated_as: str = "limit_state",
+        may_be_vector: bool = False,
+    ) -> None:
+        self.expression = Expression(text, known, may_be_vector)
+        self.stated_as = stated_as
         self.names = self.expression.names
+        self.root = _margin_of(self.expression, stated_as)
         self.label = self.expression.text
+        if stated_as != "limit_state":
+            self.label = f"{stated_as} {self.label}"
+        self._program = Program([self.root])
 
     def __call__(self, names: Names) -> Tensor:
-        return _value_of(self.expression.root, names)
+        return _as_tensor(self._program(names)[0], names)
 
     def describe(self) -> Any:
         """As a problem file would state it."""
-        return self.label
+        text = self.expression.text
+        return text if self.stated_as == "limit_state" else {self.stated_as: text}
+
+
+def _margin_of(expression: Expression, stated_as: str) -> Node:
+    root = expression.root
+    if stated_as == "utilisation":
+        if is_test(root):
+            raise InputError("a comparison is no utilisation. State it under fails_when.")
+        return chain(1.0, [(operator.sub, (root,))])
+    if stated_as == "fails_when":
+        if not is_test(root):
+            raise InputError(
+                f"expected a comparison of the problem's quantities, such as ME > MR; got "
+                f"{brief(expression.text)}."
+            )
+        return Condition.that(root, holds=True).margin
+    return root
 
 
 @dataclass(frozen=True)
@@ -50,15 +86,14 @@ class Derived:
     label = "a derived limit state"
 
     def __call__(self, names: Names) -> Tensor:
-        return _value_of(self.node, names)
+        return _as_tensor(self.node(names) if callable(self.node) else self.node, names)
 
     def describe(self) -> Any:
         """No problem file states it."""
         return self.label
 
 
-def _value_of(node: Node, names: Names) -> Tensor:
-    value = evaluate(node, names)
+def _as_tensor(value: Value, names: Names) -> Tensor:
     if isinstance(value, Tensor):
         return value
     any_tensor = next(iter(names.values()))  # gives a bare number its device and type
@@ -67,26 +102,46 @@ def _value_of(node: Node, names: Names) -> Tensor:
 
 @dataclass(frozen=True)
 class System:
-    """A series system fails if any part does (least g); a parallel one if all do (greatest g)."""
+    """A series system fails if any part does (least g); a parallel one if all do (greatest g).
+
+    Attributes:
+        titles: What the user calls each part; empty if they were stated as a list.
+    """
 
     kind: str
     parts: tuple["LimitState", ...]
+    titles: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def names(self) -> frozenset[str]:
         """Every name that a part uses."""
         return frozenset().union(*(part.names for part in self.parts))
 
+    @cached_property
+    def _program(self) -> Program:
+        """One for all the parts, so that what they share is computed once."""
+        return Program([_node_of(self)])
+
     def __call__(self, names: Names) -> Tensor:
-        combine = torch.minimum if self.kind == "series" else torch.maximum
-        return reduce(combine, [part(names) for part in self.parts])
+        return _as_tensor(self._program(names)[0], names)
 
     def describe(self) -> Any:
         """As a problem file would state it."""
-        return {self.kind: [part.describe() for part in self.parts]}
+        parts = [part.describe() for part in self.parts]
+        return {self.kind: dict(zip(self.titles, parts, strict=True)) if self.titles else parts}
 
 
 LimitState = Formula | Function | Derived | System
+
+
+def _node_of(state: LimitState) -> Node:
+    if isinstance(state, System):
+        combine = minimum if state.kind == "series" else maximum
+        first, *others = map(_node_of, state.parts)
+        return chain(first, [(combine, (other,)) for other in others])
+    if isinstance(state, Formula):
+        return state.root
+    return state.node if isinstance(state, Derived) else state
 
 
 def components(state: LimitState) -> list[Formula | Function | Derived]:
@@ -94,6 +149,37 @@ def components(state: LimitState) -> list[Formula | Function | Derived]:
     if isinstance(state, System):
         return [leaf for part in state.parts for leaf in components(part)]
     return [state]
+
+
+def component_titles(state: LimitState, above: str = "") -> list[str]:
+    """What the user calls each component, such as "shear" or "bolts.2"; "" if it has no name."""
+    if not isinstance(state, System):
+        return [above]
+    own = state.titles or [str(n + 1) if above else "" for n in range(len(state.parts))]
+    titles = [f"{above}.{title}" if above else title for title in own]
+    pairs = zip(state.parts, titles, strict=True)
+    return [inner for part, title in pairs for inner in component_titles(part, title)]
+
+
+def component_labels(state: LimitState) -> list[str]:
+    """A different label for each component: its title, or else its number and its text."""
+    titles = component_titles(state)
+    are_distinct = len(set(titles) - {""}) == len(titles) - titles.count("")
+    return [
+        title if title and are_distinct else f"{number}: {title or part.label}"
+        for number, (title, part) in enumerate(zip(titles, components(state), strict=True), 1)
+    ]
+
+
+def definitions_in(state: LimitState) -> dict[str, str]:
+    """The text of every named formula that a limit state rests on."""
+    found: dict[str, str] = {}
+    for part in components(state):
+        if isinstance(part, Formula):
+            found |= part.expression.definitions
+        elif isinstance(part, Function):
+            found |= part.definitions
+    return found
 
 
 def has_python(state: LimitState) -> bool:
@@ -104,30 +190,3 @@ def has_python(state: LimitState) -> bool:
         else isinstance(part, Function)
         for part in components(state)
     )
-
-
-def parse_limit_state(
-    entry: object, known: Collection[str], base: Path, depth: int = 0
-) -> LimitState:
-    """The limit state for a string, a callable, or a `python`, `series` or `parallel` entry."""
-    if isinstance(entry, str):
-        return Formula(entry, known)
-    if callable(entry):
-        return Function(entry, known)
-    if not isinstance(entry, Mapping) or len(entry) != 1:
-        raise InputError(
-            f"expected an expression, or one of python, series and parallel; got {brief(entry)}."
-        )
-    ((kind, content),) = mapping(entry, ("python", "series", "parallel")).items()
-    with located(kind):
-        if kind == "python":
-            return Function(python_code.load_function(content, base), known, str(content))
-        if depth >= MAX_SYSTEM_DEPTH:
-            raise InputError(f"systems nest deeper than the limit of {MAX_SYSTEM_DEPTH} levels.")
-        if not isinstance(content, list | tuple) or not 0 < len(content) <= MAX_COMPONENTS:
-            raise InputError(f"expected a list of 1 to {MAX_COMPONENTS:,} limit states.")
-        parts = [parse_limit_state(part, known, base, depth + 1) for part in content]
-        system = System(kind, tuple(parts))
-        if len(components(system)) > MAX_COMPONENTS:
-            raise InputError(f"the system is over the limit of {MAX_COMPONENTS:,} components.")
-        return system

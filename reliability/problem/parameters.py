@@ -14,13 +14,22 @@ from reliability.errors import InputError, located
 from reliability.numerics.normal import DTYPE
 from reliability.problem.designs import Designs
 from reliability.problem.expression import Expression
+from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.variable import InvalidParameter, Parameter, require
 
 
 class Parameters:
     """The designs, the constants, and every expression that was stated for a parameter."""
 
-    def __init__(self, designs: Designs, constants: dict[str, Parameter]) -> None:
+    def __init__(
+        self,
+        designs: Designs,
+        constants: dict[str, Parameter],
+        vocabulary: Vocabulary,
+        texts: dict[str, Tensor],
+    ) -> None:
+        self.vocabulary = vocabulary  # of the whole problem
+        self.texts = texts  # the codes of each text column that is compared, [designs]
         self.designs = designs
         self.constants = constants
         self.expressions: dict[str, Expression] = {}  # by their text
@@ -33,7 +42,9 @@ class Parameters:
         """Refuse a parameter that cannot be evaluated, and parse it if it is an expression."""
         with located(place):
             if isinstance(stated, str):
-                self.expressions[stated] = Expression(stated, self.names)
+                self.expressions[stated] = Expression(
+                    stated, self.vocabulary.limited_to(self.names)
+                )
             elif isinstance(stated, Tensor) and stated.numel() not in (1, len(self.designs)):
                 raise InputError(
                     f"a tensor needs one value, or one for each of {len(self.designs)} designs."
@@ -69,6 +80,7 @@ class DesignValues:
         self.by_name = {
             name: value.to(device, copy=True)[..., None] for name, value in design.items()
         }
+        self.by_name |= {name: self.of(codes) for name, codes in parameters.texts.items()}
         for name, stated in parameters.constants.items():
             value = self.by_name[name] = self.of(stated)
             with self.blaming(f"constants.{name}"):

@@ -4,18 +4,23 @@ import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from torch import Tensor
 
 from reliability.errors import InputError, brief, choice, warn
 from reliability.problem.angles import unconverted_angles
 from reliability.problem.checked import CheckedProblem, check_problem
-from reliability.problem.limit_state import LimitState
+from reliability.problem.evaluation import evaluate_at, sample_of
+from reliability.problem.limit_state import FAILURE_KEYS, LimitState
 from reliability.problem.sections import target_of
+from reliability.problem.wrong_way_round import doubts_on_failure
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 NAN_POLICIES = ("stop", "fail", "omit")
-_EITHER_OR = (("design", "design_table"), ("target_beta", "target_pf"))
+_EITHER_OR = (("design", "design_table"), ("target_beta", "target_pf"), FAILURE_KEYS)
 
 
 class Problem:
@@ -27,7 +32,11 @@ class Problem:
     Args:
         variables: By name, an object such as `Normal(mean=1, std=0.1)` or a file's entry.
         limit_state: An expression; a function of tensors, whose arguments are matched by name; or
-            a system, `{"series": [...]}` or `{"parallel": [...]}`.
+            a system, `{"series": [...]}` or `{"parallel": [...]}`. Failure modes by name are a
+            series system.
+        fails_when: In place of `limit_state`, a condition of failure, such as "ME > MR".
+        utilisation: In place of `limit_state`, a ratio that fails at 1 and above.
+        formulas: By name and in any order, expressions that other expressions may use.
         design: By name, the values of each design parameter. Every combination is a design, and
             the last parameter varies fastest.
         design_table: In place of `design`, one design a row: a path, a DataFrame or a dict of
@@ -60,8 +69,11 @@ class Problem:
     def __init__(
         self,
         variables: Mapping[str, Any],
-        limit_state: Any,
+        limit_state: Any = None,
         *,
+        fails_when: Any = None,
+        utilisation: Any = None,
+        formulas: Mapping[str, Any] | None = None,
         design: Mapping[str, Any] | None = None,
         design_table: Any = None,
         constants: Mapping[str, Any] | None = None,
@@ -85,7 +97,7 @@ class Problem:
         self.correlation = self._checked.distribution.correlation
         self.constants = self._checked.parameters.constants
         self._checked.designs.remarks.log_notes()
-        for line in [*self._checked.designs.remarks.warnings, *unconverted_angles(self._checked)]:
+        for line in doubts(self):
             warn(line)
 
     def __len__(self) -> int:
@@ -100,6 +112,41 @@ class Problem:
         """Each design parameter's value in every design, [designs], in the order of the results."""
         return self._checked.designs.columns()
 
+    def evaluate(self, /, **values: Any) -> dict[str, Tensor]:
+        """Every variable, model, formula and named failure mode, and "g", for checking by hand.
+
+        Args:
+            **values: A number, or a list of points, for any variable, design parameter or
+                constant. The other variables are as they are when all stand at their medians.
+
+        Returns:
+            By name, [designs]. With lists it is [designs, points], or [points] for one design.
+            If every design parameter is given, that is one design. A vector has one more axis.
+
+        Example:
+            >>> tie = rel.Problem(
+            ...     {"fy": rel.Normal(mean=300, std=30), "N": rel.Normal(mean=90, std=20)},
+            ...     formulas={"NR": "area * fy / 1000"},
+            ...     fails_when="N > NR",
+            ...     design={"area": [400, 500]},
+            ... )
+            >>> tie.evaluate(fy=235)["NR"].tolist()
+            [94.0, 117.5]
+        """
+        return evaluate_at(self._checked, values)
+
+    def sample(self, n: int, seed: int = 0) -> "DataFrame":
+        """The quantities of `evaluate` for `n` random draws, one a row, design after design.
+
+        Every design gets the same standard normal draws. A vector has a column for each entry.
+
+        Example:
+            >>> problem = rel.Problem({"r": rel.Normal(mean=5, std=1)}, "r - 2")
+            >>> problem.sample(100).columns.tolist()
+            ['r', 'g']
+        """
+        return sample_of(self._checked, n, seed)
+
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments replaced whole. A constant may become a design parameter."""
         arguments = dict(self._arguments)
@@ -110,7 +157,9 @@ class Problem:
             designs: Any = changes.get("design") or changes.get("design_table")
             now_designed = list(designs.keys()) if hasattr(designs, "keys") else []
             arguments["constants"] = {
-                name: value for name, value in self.constants.items() if name not in now_designed
+                name: self.constants.get(name, value)
+                for name, value in (self._arguments["constants"] or {}).items()
+                if name not in now_designed
             }
         return Problem(**(arguments | changes))
 
@@ -124,6 +173,12 @@ def checked(problem: Problem) -> CheckedProblem:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, got {brief(problem)}. For a file, use load_problem.")
     return problem._checked  # noqa: SLF001
+
+
+def doubts(problem: Problem) -> list[str]:
+    """Warnings about the problem as it was stated."""
+    parts = checked(problem)
+    return [*parts.designs.remarks.warnings, *unconverted_angles(parts), *doubts_on_failure(parts)]
 
 
 def with_limit_state(problem: Problem, limit_state: LimitState) -> Problem:

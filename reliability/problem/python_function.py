@@ -10,6 +10,8 @@ from reliability.errors import InputError
 from reliability.numerics.normal import DTYPE
 from reliability.problem import python_code, ranges
 from reliability.problem.expression import Names
+from reliability.problem.program import Program
+from reliability.problem.vocabulary import Vocabulary
 
 # What torch says when code that was written for single numbers is given a tensor.
 _NOT_TENSOR_CODE = ("Boolean value of Tensor", "only one element tensors", "converted to Scalar")
@@ -29,7 +31,15 @@ class Function:
     ) -> None:
         self.function = function
         self.arguments = python_code.match_arguments(function, known)
-        self.names = frozenset(self.arguments)
+        vocabulary = Vocabulary.of(known)
+        formulas = {x: vocabulary.formulas[x] for x in self.arguments if x in vocabulary.formulas}
+        self._formulas = tuple(formulas)
+        self._program = Program([formula.root for formula in formulas.values()])
+        self.definitions: dict[str, str] = {}  # of the named formulas that it takes
+        self.names = frozenset(self.arguments).difference(formulas)
+        for name, formula in formulas.items():
+            self.definitions |= formula.definitions | {name: formula.text}
+            self.names |= formula.names
         self.label = label or getattr(function, "__name__", type(function).__name__)
         self.defaults_used = python_code.defaults_used(function, known)
         # `check_function` finds out these two.
@@ -38,12 +48,21 @@ class Function:
         file = python_code.source_file(function)
         self.digest = python_code.code_digest(file) if file and label else None
 
+    def arguments_from(self, names: Names) -> dict[str, Tensor]:
+        """Its arguments by name. The formulas among them are worked out, unless they are given."""
+        found = {name: names[name] for name in self.arguments if name in names}
+        if len(found) < len(self.arguments):
+            device = next(iter(names.values())).device
+            for name, value in zip(self._formulas, self._program(names), strict=True):
+                found[name] = torch.as_tensor(value, dtype=DTYPE, device=device)
+        return {name: found[name] for name in self.arguments}
+
     def __call__(self, names: Names) -> Tensor:
         """g, with any fault in the user's code worded as bad input."""
         if self.range_ends and not ranges.listener():
             with ranges.listening(ranges.ignore):
                 return self(names)
-        values = [names[name] for name in self.arguments]
+        values = list(self.arguments_from(names).values())
         if self.needs_full_copies:
             values = [value.clone() for value in torch.broadcast_tensors(*values)]
         try:

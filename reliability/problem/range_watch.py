@@ -91,7 +91,7 @@ class _CallsWithin:
 
     def margins(self, quantities: Names) -> Margins:
         """The least margin of any call at each point; infinite where no call is made."""
-        values = torch.broadcast_tensors(*(quantities[name] for name in self.function.arguments))
+        values = torch.broadcast_tensors(*self.function.arguments_from(quantities).values())
         least = self._least_margins(torch.stack(values).view(len(values), -1))
         return dict(
             zip(self.function.range_ends, least.view(len(least), *values[0].shape), strict=True)

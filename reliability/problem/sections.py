@@ -1,7 +1,6 @@
 """Checks on the sections of a problem, shared by the file and the Python interface."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from statistics import NormalDist
@@ -9,15 +8,15 @@ from typing import Any
 
 from reliability.errors import InputError, brief, located, mapping, number, unknown
 from reliability.numerics.normal import U_MAX
+from reliability.problem.limit_state import FAILURE_KEYS
+from reliability.problem.notation import words_of
 from reliability.problem.python_code import load_function
 from reliability.variables.families import FAMILIES
 from reliability.variables.variable import Parameter, Variable, as_parameter, parse_variable
 
 MAX_VARIABLES = 5000  # and entries of any other section; a runaway file ends in a message
 # The sections in which the name of a design parameter can appear.
-NAMING_KEYS = ("variables", "constants", "correlation", "characteristic", "limit_state")
-
-_NAME = re.compile(r"[^\W\d]\w*")  # a letter or an underscore, then any of those or digits
+NAMING_KEYS = ("variables", "constants", "correlation", "characteristic", *FAILURE_KEYS)
 
 
 def words_in(entry: Any, base: Path) -> Iterator[str]:
@@ -31,7 +30,7 @@ def words_in(entry: Any, base: Path) -> Iterator[str]:
         base: The folder to which the path of a Python file is relative.
     """
     if isinstance(entry, str):
-        yield from _NAME.findall(entry)
+        yield from words_of(entry)
     elif isinstance(entry, Variable):
         yield from words_in(entry.parameters, base)
     elif isinstance(entry, Mapping):
@@ -89,9 +88,11 @@ def check_names(
     constants: Mapping[str, Any],
     design: Mapping[str, Any],
     models: Mapping[str, Any],
+    formulas: Mapping[str, Any],
 ) -> None:
     """Refuse a name that an expression could not use, or that stands for two things."""
     sections = {"variables": variables, "constants": constants, "design": design, "models": models}
+    sections["formulas"] = formulas
     section_of: dict[str, str] = {}
     for section, names in sections.items():
         for name in names:

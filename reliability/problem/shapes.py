@@ -46,6 +46,25 @@ def comparison_of(node: Node) -> Callable[..., Any] | None:
     return function.test if isinstance(function, Comparison) else None
 
 
+def is_test(node: Node) -> bool:
+    """Whether its value is 1 or 0: it is made of comparisons by `and`, `or` and `not`."""
+    seen = set()
+    waiting = [node]
+    while waiting:
+        one = waiting.pop()
+        if id(one) in seen or comparison_of(one):
+            continue
+        seen.add(id(one))
+        operands = operands_of(one)
+        if function_of(one) in (operator.mul, minimum, maximum):
+            waiting += operands
+        elif function_of(one) is operator.sub and len(operands) == 2 and operands[0] == 1.0:
+            waiting.append(operands[1])
+        else:
+            return False
+    return True
+
+
 def as_min_or_max(node: Node) -> Node:
     """`where(a < b, a, b)` as `min(a, b)`, and the like. Any other node is left as it is."""
     if not isinstance(node, Where):

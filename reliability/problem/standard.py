@@ -14,7 +14,7 @@ from torch import Tensor
 
 from reliability.problem.batch import Batch
 from reliability.problem.joint_distribution import FreeMoments
-from reliability.problem.limit_state import System, components
+from reliability.problem.limit_state import System, component_labels, components
 from reliability.problem.models import Model
 from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked, with_limit_state
@@ -198,10 +198,8 @@ def split_system(problem: Problem) -> SplitSystem | None:
     limit_state = checked(problem).limit_state
     if not isinstance(limit_state, System):
         return None
-    parts = {
-        f"{number}: {part.label}": with_limit_state(problem, part)
-        for number, part in enumerate(components(limit_state), 1)
-    }
+    labelled = zip(component_labels(limit_state), components(limit_state), strict=True)
+    parts = {label: with_limit_state(problem, part) for label, part in labelled}
     return SplitSystem(_layout_of(limit_state, itertools.count()), parts)
 
 

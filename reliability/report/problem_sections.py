@@ -6,7 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from reliability.problem.angles import unconverted_angles
 from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
 from reliability.report import table_sections
@@ -34,11 +33,6 @@ def problem_sections(problem: Problem, terminal: bool = False) -> list[Section]:
         Section("Limit state and designs", "Failure is g ≤ 0.", other_items, terminal=terminal),
         *table_sections.how_it_was_read(checked(problem).designs.remarks, "design table"),
     ]
-
-
-def doubts(problem: Problem) -> list[str]:
-    """Warnings about the problem as it was stated."""
-    return [*checked(problem).designs.remarks.warnings, *unconverted_angles(checked(problem))]
 
 
 def _variables(problem: Problem, description: dict[str, Any]) -> list[dict[str, Any]]:

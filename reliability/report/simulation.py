@@ -11,6 +11,7 @@ from reliability.design.sizing import Sizing, confirmation_of
 from reliability.inference.peaks import PeaksFit
 from reliability.inference.variable_fit import VariableFit
 from reliability.problem.describe import describe
+from reliability.problem.problem import doubts
 from reliability.report import (
     cross_check_sections,
     fit_sections,
@@ -20,7 +21,7 @@ from reliability.report import (
 )
 from reliability.report.findings import Findings
 from reliability.report.grid import Layout
-from reliability.report.problem_sections import doubts, problem_sections
+from reliability.report.problem_sections import problem_sections
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result, convergence_of
 from reliability.results.sobol_result import SobolIndices
