@@ -29,6 +29,9 @@ _RANGE_DIGITS = 14
 # A range that ends outside these magnitudes, which no ordinary dimension does, is not rounded.
 _MIN_ROUNDED_MAGNITUDE = 1e-9
 _MAX_ROUNDED_MAGNITUDE = 1e12
+# The stop of a range lies on a step if it misses one by less than this share of a step. That is
+# far above the rounding of (stop - start) / step, even in a range of MAX_DESIGNS values.
+_STEP_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Designs:
         values: By parameter, an axis of the grid, or a column of the table.
         is_grid: Whether the designs are every combination of the values. They are then numbered
             with the last parameter varying fastest.
-        labels: A table's other columns, which are only carried into the results.
+        labels: A table's other columns, by header: its text, and what the problem does not name.
         written_as_decimals: The axes of a grid that were given as 3.0, say, and not as 3.
         headers: By parameter, its column's header in a file, if that is not just its name.
         remarks: What was passed over in that file, and what is in doubt.
@@ -128,7 +131,8 @@ def parse_grid(entry: object) -> Designs:
     """The grid that a problem's `design` describes. Its size is checked before it is built.
 
     Args:
-        entry: By parameter, a list, a number, a tensor, or a range `{start, stop, num}`.
+        entry: By parameter, a list, a number, a tensor, or a range: `{start, stop, num}` or
+            `{start, stop, step}`.
     """
     given = mapping(entry)
     ranges = {}
@@ -139,7 +143,7 @@ def parse_grid(entry: object) -> Designs:
                 ranges[name] = _parse_range(axis)
             design_count *= ranges[name].count
         else:
-            design_count *= _length(axis)
+            design_count *= max(_length(axis), 1)  # an empty axis is refused below
     _check_size(design_count, len(given))
 
     axes = {}
@@ -154,19 +158,44 @@ def parse_grid(entry: object) -> Designs:
 def _has_decimal_point(axis: Any) -> bool:
     """Whether any number of a list, a range or an array is of a floating-point type."""
     if isinstance(axis, Mapping):
-        return any(isinstance(mapping(axis).get(end), float) for end in ("start", "stop"))
+        return any(isinstance(mapping(axis).get(key), float) for key in ("start", "stop", "step"))
     if isinstance(axis, list | tuple):
         return any(isinstance(value, float) for value in axis)
     return "float" in str(getattr(axis, "dtype", ""))
 
 
 def _parse_range(entry: object) -> _Range:
-    given = mapping(entry, ("start", "stop", "num"))
-    return _Range(
-        start=number("start", given.get("start")),
-        stop=number("stop", given.get("stop")),
-        count=whole("num", given.get("num")),
-    )
+    given = mapping(entry, ("start", "stop", "num", "step"))
+    start = number("start", given.get("start"))
+    stop = number("stop", given.get("stop"))
+    if given.get("step") is None:
+        if given.get("num") is None:
+            raise InputError("a range needs num, its number of values, or step, their spacing.")
+        return _Range(start, stop, whole("num", given["num"]))
+    if given.get("num") is not None:
+        raise InputError("give a range num or step, not both.")
+    return _stepped_range(start, stop, number("step", given["step"]))
+
+
+def _stepped_range(start: float, stop: float, step: float) -> _Range:
+    """The values start, start + step, ... up to `stop`, which is included if it lies on a step."""
+    if step == 0:
+        raise InputError("step must not be 0.")
+    steps = (stop - start) / step
+    if steps < 0:
+        raise InputError(
+            f"a step of {step:g} leads away from stop ({stop:g}). Change its sign, or swap start "
+            "and stop."
+        )
+    if not steps < MAX_DESIGNS:
+        raise InputError(
+            f"a step of {step:g} gives too many designs: the limit is {MAX_DESIGNS:,}. Use a "
+            "larger step."
+        )
+    whole_steps = math.floor(steps + _STEP_TOLERANCE)
+    ends_on_stop = whole_steps > 0 and abs(steps - whole_steps) <= _STEP_TOLERANCE
+    last = stop if ends_on_stop else start + whole_steps * step
+    return _Range(start, last, whole_steps + 1)
 
 
 def parse_table(entry: Any, base: Path, wanted: Collection[str]) -> Designs:
@@ -176,7 +205,7 @@ def parse_table(entry: Any, base: Path, wanted: Collection[str]) -> Designs:
         entry: A path, `{path: ..., sheet: ...}`, a data frame or a dict of columns.
         base: The folder to which a path is relative.
         wanted: The names that the problem may use as design parameters. They pick the columns of
-            a file; the other columns become labels.
+            a file; the other columns become labels, and so does every column of text.
     """
     if isinstance(entry, str | Path):
         entry = {"path": entry}
@@ -204,13 +233,28 @@ def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
     values = {}
     labels = {}
     for header in table.columns:
-        if header in name_by_header:
+        if header not in name_by_header:
+            labels[header] = table.texts(header)
+        elif table.is_numeric(header):
             numbers = table.numbers(header, complete=True)
             values[name_by_header[header]] = torch.from_numpy(numbers)
         else:
-            labels[header] = table.texts(header)
-    headers = {name: header for header, name in name_by_header.items() if name != header}
+            labels[header] = _complete_texts(table, header)
+    headers = {
+        name: header for header, name in name_by_header.items() if name in values and name != header
+    }
     return Designs(values, is_grid=False, labels=labels, headers=headers, remarks=table.remarks)
+
+
+def _complete_texts(table: Table, header: str) -> list[str]:
+    """A column of text that the problem reads. An empty cell would silently equal no text."""
+    for line, text in zip(table.lines, table.categories(header), strict=True):
+        if not text:
+            raise InputError(
+                f"{table.path}: line {line}, column '{header}': a value is missing. Correct that "
+                "cell."
+            )
+    return table.texts(header)
 
 
 def _names_by_header(table: Table, wanted: Collection[str]) -> dict[str, str]:
