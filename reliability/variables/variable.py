@@ -12,6 +12,7 @@ from reliability.errors import InputError, brief, mapping, unknown
 from reliability.numerics import normal
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.truncation import MIN_KEPT_PROBABILITY, OPEN_BOUND, probability_between
+from reliability.variables.extent import VECTOR_KEYS, Extent, take_extent
 from reliability.variables.marginal import Marginal, Truncation
 from reliability.variables.moments import moments
 
@@ -20,7 +21,7 @@ Parameters = Mapping[str, Tensor]  # their values, by name
 Form = tuple[str, ...]  # the names of parameters that together fix a distribution
 
 BY_MOMENTS: tuple[Form, ...] = (("mean", "std"), ("mean", "cov"), ("fractile", "p", "cov"))
-_KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit")
+_KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit", *VECTOR_KEYS)
 _BOUND_KEYS = ("truncate_lower", "truncate_upper")  # the two parameters that `truncate` stands for
 _CPU = torch.device("cpu")
 
@@ -59,6 +60,9 @@ class Variable:
       other parameters describe the parent, before the cut.
     - `maximum_of=N`: it is the largest of N independent occurrences of that.
 
+    `size=N` makes it a vector of N independent copies. `correlation_length`, `kernel` and `at` make
+    it a random field, which is a vector with one value at each point of `at`.
+
     A family is a subclass. It sets `dist` and `forms`, and overrides `from_moments` or
     `from_mean_std`, each of which calls the other by default. If it has parameters of its own,
     such as a shape and a scale, it also overrides `from_own`.
@@ -77,6 +81,7 @@ class Variable:
     forms: ClassVar[tuple[Form, ...]]
     positive: ClassVar[bool] = False
     positive_parameters: ClassVar[Form] = ("std", "cov", "scale", "shape", "log_std", "rate")
+    extent: Extent | None = None  # only a vector has its own, so no other variable's pickle has it
 
     def __init__(
         self,
@@ -85,8 +90,10 @@ class Variable:
         shift: Parameter | None = None,
         truncate: Sequence[Parameter | None] | None = None,
         unit: str | None = None,
-        **parameters: Parameter,
+        **parameters: Any,
     ) -> None:
+        if extent := take_extent(parameters):
+            self.extent = extent
         self._check_names([name for name in parameters if name not in _BOUND_KEYS])
         if shift is not None:
             parameters["shift"] = shift
@@ -115,7 +122,12 @@ class Variable:
         bounds = [entry.pop(key, None) for key in _BOUND_KEYS]
         if any(bound is not None for bound in bounds):
             entry["truncate"] = bounds
-        return entry
+        return entry | (self.extent.stated if self.extent else {})
+
+    @property
+    def size(self) -> int | None:
+        """The number of values of a vector or a random field; None for a single number."""
+        return self.extent.size if self.extent else None
 
     @property
     def mean(self) -> Tensor:
