@@ -39,7 +39,9 @@ def _read(options: dict[str, Any]) -> tuple[Table, str, Array]:
     """The table, the header of the column to fit, and its values, with NaN for an empty cell."""
     reading_options = {key: options[key] for key in reader.OPTIONS}
     wanted = [options[key] for key in ("column", "censored", "time")]
-    table = reader.read_table(str(options["table"]), wanted=wanted, **reading_options)
+    table = reader.read_table(
+        str(options["table"]), wanted=wanted, prefix="fit.", **reading_options
+    )
     column = _column_to_fit(table, options)
     values = table.numbers(column)
     is_copy = table.is_copy(column)

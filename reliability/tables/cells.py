@@ -53,7 +53,9 @@ class Row(NamedTuple):
     @property
     def is_comment(self) -> bool:
         """Whether it starts with "# ". The space tells that from a value such as #N/A."""
-        return str(self.cells[0]).startswith("# ") or self.cells == ["#"]
+        first = str(self.cells[0])
+        is_label = first[len("# ") :].isdigit() and len(self.cells) > 1  # specimen # 7
+        return (first.startswith("# ") and not is_label) or self.cells == ["#"]
 
     def __str__(self) -> str:
         """As a message names it: its line, and the first thing that it says."""
@@ -70,12 +72,14 @@ class Sheet:
         delimiter: What parts the cells; "" for a workbook.
         copies: The (line, column) of every cell that has its value from a merged cell above it.
         hidden: The rows that a workbook hides, as a filter does.
+        unsplit: The lines with a number in them that spaces do not part into the table's columns.
     """
 
     lines: list[Line]
     delimiter: str = ""
     copies: set[tuple[int, int]] = field(default_factory=set)
     hidden: set[int] = field(default_factory=set)
+    unsplit: set[int] = field(default_factory=set)
 
 
 def tidy(text: str) -> str:

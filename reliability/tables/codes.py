@@ -14,9 +14,9 @@ _CODE = re.compile(
 )
 _LEAST_OTHERS = 3  # fewer values have no range to lie outside
 _EXTREMES_TO_CHECK = 6  # of the distinct values at each end; a code lies beyond the real ones
-# A value is far out if the gap to the others is this many times their range. A real extreme of a
-# Gumbel sample of 20 is so about twice in 100,000 samples.
+# A value is far out if the gap to the others is this many times their range.
 _FAR_RANGES = 3.0
+_MOST_OUTLIERS = 3  # at each end
 _LEAST_FOR_OUTLIERS = 8  # the range of fewer values says too little
 
 
@@ -41,27 +41,32 @@ def suspected_codes(values: Array) -> tuple[list[float], list[float]]:
         is_long = len(re.sub(r"\D", "", f"{code:.12g}")) >= len("999")
         is_repeated = np.count_nonzero(known == code) > 1
         # A short code such as -1 or 99 is also an ordinary number, so it must lie further out.
-        is_far = gap > (high - low) * (1 if is_long else 2) and len(np.unique(others)) > 2
+        is_far = (
+            gap > (high - low) * (1 if is_long or is_repeated else 2) and len(np.unique(others)) > 2
+        )
         only_negative = code < 0 <= low and (is_long or code <= -99 or low > -2 * code)
         if gap > 0 and (is_far or only_negative or (is_long and is_repeated and code < 0)):
             sure.append(code)
-        elif gap > 0 and (is_long or code < 0 <= low) and (is_repeated or gap > (high - low) / 4):
+        elif (
+            gap > 0 and (is_long or code < 0 <= low) and (is_repeated or gap > (high - low) / 4)
+        ) or gap > high - low:
             possible.append(code)
     return sure, possible
 
 
 def far_from_the_rest(values: Array) -> list[float]:
-    """The least or the greatest of some values [rows], if it lies very far from all the others.
+    """The few least or greatest of some values [rows], if they lie very far from the others.
 
     A zero among positive values needs to lie less far, since it often stands for no value.
     """
     distinct = np.unique(values[~np.isnan(values)])
     if len(distinct) < _LEAST_FOR_OUTLIERS:
         return []
-    far = []
-    ranges_below = 1 / 2 if distinct[0] == 0 else _FAR_RANGES
-    if distinct[1] - distinct[0] > ranges_below * (distinct[-1] - distinct[1]):
-        far.append(float(distinct[0]))
-    if distinct[-1] - distinct[-2] > _FAR_RANGES * (distinct[-2] - distinct[0]):
-        far.append(float(distinct[-1]))
-    return far
+    far = set()
+    if distinct[0] == 0 and distinct[1] > (distinct[-1] - distinct[1]) / 2:
+        far.add(0.0)
+    for count in range(1, _MOST_OUTLIERS + 1):  # several at one end would hide each other
+        rest = distinct[count:-count] if len(distinct) >= 4 * count else distinct
+        reach = _FAR_RANGES * count * (rest[-1] - rest[0])
+        far |= {*distinct[distinct < rest[0] - reach], *distinct[distinct > rest[-1] + reach]}
+    return sorted(map(float, far))

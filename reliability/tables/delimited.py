@@ -34,8 +34,9 @@ def read_delimited(text: str, decimal: str | None) -> Sheet:
     separators = len(re.findall(r"\S +(?=\S)", text)) if delimiter == " " else text.count(delimiter)
     if separators + text.count("\n") > MAX_CELLS:
         raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells.")
-    lines = _split_at_spaces(text) if delimiter == " " else _split(text, delimiter)
-    return Sheet(lines, delimiter)
+    if delimiter == " ":
+        return _split_at_spaces(text)
+    return Sheet(_split(text, delimiter), delimiter)
 
 
 def _split(text: str, delimiter: str, max_rows: int | None = None) -> list[Line]:
@@ -139,12 +140,12 @@ def _is_one_column(head: list[str], decimal: str | None) -> bool:
         return True
     example = next(text for text in numbers if "," in text)
     raise InputError(
-        f"{quoted(example)} is ambiguous: it may be one number or two cells. Set 'decimal' to "
-        "comma for one column, or to point for two."
+        f"{quoted(example)} is ambiguous: it may be one number or two cells. Set "
+        "decimal=comma for one column, or decimal=point for two."
     )
 
 
-def _split_at_spaces(text: str) -> list[Line]:
+def _split_at_spaces(text: str) -> Sheet:
     """Split each line at spaces.
 
     Spaces also stand inside names, and an empty cell leaves no trace. So a line that is not as
@@ -152,30 +153,26 @@ def _split_at_spaces(text: str) -> list[Line]:
     """
     lines = _split(re.sub(r"(?m)^ +| +$", "", text), " ")
     widths = Counter(len(cells) for _, cells in lines if any(map(is_number, cells)))
-    width = widths.most_common(1)[0][0]
+    width = max(widths, key=lambda one: widths[one], default=1)
     as_typed = text.split("\n")
 
-    result: list[Line] = []
+    sheet = Sheet([], " ")
     for line, cells in lines:
         typed = as_typed[line - 1].strip()
         if cells[:1] == ["#"] and len(cells) == width + 1 and not any(map(is_number, cells)):
             cells = [f"# {cells[1]}", *cells[2:]]  # perhaps the header, as NumPy writes one
         elif cells and (len(cells) != width or typed.startswith("# ")):
-            cells = _split_at_wider_gaps(line, typed, width)
-        result.append((line, cells))
-    return result
+            cells = _split_at_wider_gaps(typed, width)
+            if len(cells) != width and _has_number(typed):
+                sheet.unsplit.add(line)
+        sheet.lines.append((line, cells))
+    return sheet
 
 
-def _split_at_wider_gaps(line: int, typed: str, width: int) -> list[Cell]:
+def _split_at_wider_gaps(typed: str, width: int) -> list[Cell]:
     """The cells of a line whose words do not match the table's `width` columns."""
     for gap in (r" {2,}", r" +(?![ \[(])"):  # the second keeps a unit in brackets with its name
         cells = re.split(gap, typed)
         if len(cells) == width and not typed.startswith("# "):
             return [tidy(cell) for cell in cells]
-    words = typed.split()
-    if not typed.startswith("#") and 2 * sum(map(is_number, words)) > len(words):
-        raise InputError(
-            f"line {line} has {len(words)} cells where the others have {width}, and spaces do not "
-            "show which column each is in. Write NA in an empty cell, or save the file as CSV."
-        )
     return [tidy(typed)]

@@ -68,6 +68,8 @@ def _guess_header(rows: list[Row], shape: Shape, wanted: Set[str]) -> int | None
         return len(names & wanted), not row.is_comment, width(row)
 
     candidates = [index for index, row in enumerate(rows) if _may_be_header(row, shape)]
+    # A row that is labelled like the data is a header only for want of another: x1 over x2.
+    candidates = [i for i in candidates if shape.label_of(rows[i]) is not Label.USUAL] or candidates
     if not candidates:
         return None
     widest = max(width(rows[index]) for index in candidates)
@@ -88,7 +90,9 @@ def _guess_header(rows: list[Row], shape: Shape, wanted: Set[str]) -> int | None
 
 def _may_be_header(row: Row, shape: Shape) -> bool:
     """Whether a row could name the columns. A lone cell left of most of the numbers is a title."""
-    if TEXT not in row.kinds or row.cells == ["#"] or shape.label_of(row) is Label.USUAL:
+    if TEXT not in row.kinds or row.cells == ["#"]:
+        return False
+    if shape.label_of(row) is Label.USUAL and not shape.words_over_numbers(row):
         return False
     if row.filled > 1 or not shape.measured:
         return True

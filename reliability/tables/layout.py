@@ -11,6 +11,7 @@ from reliability.tables.remarks import Remarks, listed
 from reliability.tables.shape import Label, Shape
 from reliability.tables.side_by_side import without_neighbours
 from reliability.tables.stacked import Block, stacked_tables
+from reliability.tables.subtotals import without_subtotals
 
 # Where no name tells which table is meant, one with this many times the rows of any other is.
 _MANY_TIMES_LONGER = 3
@@ -54,7 +55,11 @@ class Layout:
 def find_table(
     sheet: Sheet, rows: list[Row], wanted: Set[str], stated: StatedLines, remarks: Remarks
 ) -> Layout:
-    """The table that has the `wanted` names, which are `bare`. All else goes into the `remarks`."""
+    """The table that has the `wanted` names. All that is left out goes into the `remarks`.
+
+    Args:
+        wanted: Names in lower case, without spaces or units, as `names.bare` gives them.
+    """
     rows = _within_stated_lines(rows, stated, remarks)
     rows = without_neighbours(rows, wanted, remarks)
     blocks = stacked_tables(rows, wanted, stated.header, stated.first)
@@ -62,6 +67,7 @@ def find_table(
     heading = read_heading(block, wanted, stated.header)
 
     data = _data_rows(heading, block, stated, remarks)
+    _check_unsplit_lines(sheet, rows, heading.header, data)
     names = column_names(heading, Shape(data))
     _check_cells_without_names(sheet, heading.header, names, data, remarks)
     second_names = {}
@@ -82,7 +88,8 @@ def _within_stated_lines(rows: list[Row], stated: StatedLines, remarks: Remarks)
 
     first = stated.header or 1
     last = stated.last or rows[-1].line
-    if not first + bool(stated.header) <= (stated.first or last) <= last:
+    first_of_data = stated.first or last
+    if not (stated.header or 0) < first_of_data <= last:
         raise InputError("no rows are left: header_row, first_row and last_row must be in order.")
     skipped = stated.skipped or frozenset()
     kept = [row for row in rows if first <= row.line <= last and row.line not in skipped]
@@ -107,7 +114,7 @@ def _choose(blocks: list[Block], wanted: Set[str], stated: StatedLines, remarks:
     first = chosen[0]
     if stated.last:
         header = _header_cells(first, wanted)
-        from_first = blocks[[block is first for block in blocks].index(True) :]
+        from_first = [block for block in blocks if block.body[0].line >= first.body[0].line]
         chosen = [block for block in from_first if _header_cells(block, wanted) == header]
     elif len(chosen) > 1:
         raise InputError(_several_tables(chosen, wanted))
@@ -182,8 +189,10 @@ def _data_rows(heading: Heading, block: Block, stated: StatedLines, remarks: Rem
         return [row for row in rows if not row.is_comment]
 
     rows = _without_words_between(rows, block.heading, remarks)
+    if not rows:
+        raise InputError("the table has no rows under its header.")
     if stated.skipped is None:
-        rows = summary_rows.without_subtotals(rows, remarks)
+        rows = without_subtotals(rows, remarks)
     if stated.last is None:
         rows = summary_rows.without_closing_rows(rows, remarks)
     if stated.first is None:
@@ -195,7 +204,7 @@ def _without_words_between(rows: list[Row], heading: list[Row], remarks: Remarks
     """Leave out the comments, subheadings and repeated headings that stand among the data."""
     shape = Shape([row for row in rows if NUMBER in row.kinds])
     heading_cells = [row.cells for row in heading if row.line < rows[0].line]
-    last_with_numbers = max(row.line for row in rows if NUMBER in row.kinds or row is rows[0])
+    last_with_numbers = max((row.line for row in rows if NUMBER in row.kinds), default=0)
     kept, comments, repeats, subheadings = [], [], [], []
     for row in rows:
         if row.is_comment and (row.filled == 1 or shape.label_of(row) is not Label.USUAL):
@@ -221,6 +230,22 @@ def _is_subheading(row: Row, shape: Shape) -> bool:
     if row.kinds.strip(EMPTY) != TEXT or len(shape.dense) < 2 or shape.is_row_without_values(row):
         return False
     return row.follows_blank or shape.label_of(row) is Label.WORD
+
+
+def _check_unsplit_lines(
+    sheet: Sheet, rows: list[Row], header: Row | None, data: list[Row]
+) -> None:
+    """Stop at a line among the data that has a number, but more or fewer words than they have."""
+    first_line = data[0].line if header is None else header.line + 1
+    for row in rows:
+        if row.line > data[-1].line and row.follows_blank:
+            return
+        if row.line >= first_line and row.line in sheet.unsplit:
+            raise InputError(
+                f"{row} has more or fewer cells than the other lines, and spaces do not show which "
+                "column each is in. Write NA in an empty cell and put quotes round a name, or set "
+                f"skip_rows=[{row.line}] or last_row={row.line - 1}."
+            )
 
 
 def _check_cells_without_names(

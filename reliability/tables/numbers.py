@@ -30,6 +30,7 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(?:\.[0-9]*)?")  # most are, and Pytho
 # The start of a figure, however roughly written: 12 kN, ~3 or <0.1. The units 1/s, 10^3 kN and
 # 10³ kN are not figures.
 _FIGURE = re.compile(r"[-+~<>≈≤≥ ]*[.,]?[0-9](?!/|0[\^⁻²³⁴⁵⁶⁹])")
+_VALUE_WITH_REMARK = re.compile(r"[~<>≈≤≥]|-?[0-9]+([.,][0-9]+ | ?\()")  # 21.0 (honeycombed)
 _LONGEST_UNIT = 4  # letters, as in kN/m or N/mm2
 
 
@@ -49,7 +50,8 @@ def is_figure(cell: Cell) -> bool:
 
 def is_rough_value(cell: Cell) -> bool:
     """Whether a cell is a value such as <0.1 or 12 kN, and not a name such as 28-day strength."""
-    return is_figure(cell) and sum(map(str.isalpha, str(cell))) <= _LONGEST_UNIT
+    has_only_a_unit = sum(map(str.isalpha, str(cell))) <= _LONGEST_UNIT
+    return is_figure(cell) and (has_only_a_unit or _VALUE_WITH_REMARK.match(str(cell)) is not None)
 
 
 def is_missing(cell: Cell) -> bool:

@@ -46,6 +46,7 @@ def read_table(
     *,
     wanted: Iterable[object] = (),
     is_sample: bool = True,
+    prefix: str = "",
     sheet: str | int | None = None,
     header_row: int | None = None,
     first_row: int | None = None,
@@ -64,6 +65,7 @@ def read_table(
         path: The file.
         wanted: The names that will be asked for. They choose among the tables of a sheet.
         is_sample: Whether the rows will be pooled. If so, an ambiguous row stops the reading.
+        prefix: What a message puts before an option, such as "fit.".
         sheet: The name of a workbook's sheet.
         header_row: The line that has the column names, or 0 if there is none.
         first_row: The first line of data.
@@ -75,8 +77,8 @@ def read_table(
         encoding: The encoding of a text file, such as "cp1252".
     """
     path = Path(path)
-    remarks = Remarks(is_sample)
-    with located(path):
+    remarks = Remarks(is_sample, prefix)
+    with located(path), remarks.naming_options():
         mark = None
         if decimal is not None:
             mark = _DECIMAL_MARKS[choice("decimal", decimal, _DECIMAL_MARKS)]
@@ -84,7 +86,7 @@ def read_table(
         stated = _stated_lines(header_row, first_row, last_row, skip_rows)
         names = {bare(str(name)) for name in wanted if name is not None} - {""}
 
-        content = _read_sheet(path, sheet, encoding, mark, remarks)
+        content = _read_sheet(path, sheet, names, encoding, mark, remarks)
         layout = find_table(content, _rows_of(content, codes), names, stated, remarks)
 
     lines = [row.line for row in layout.data]
@@ -139,13 +141,18 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def _read_sheet(
-    path: Path, sheet: str | int | None, encoding: Any, decimal: str | None, remarks: Remarks
+    path: Path,
+    sheet: str | int | None,
+    wanted: set[str],
+    encoding: Any,
+    decimal: str | None,
+    remarks: Remarks,
 ) -> Sheet:
     suffix = path.suffix.lower()
     if suffix in (".xls", ".ods", ".numbers"):
         raise InputError(f"{path.suffix} files cannot be read. Save it as .xlsx or CSV.")
     if suffix in (".xlsx", ".xlsm"):
-        return read_workbook(path, sheet)
+        return read_workbook(path, sheet, wanted, remarks)
     if sheet is not None:
         raise InputError("only an Excel workbook has sheets. Leave 'sheet' out.")
     stated = None if encoding is None else str(encoding)

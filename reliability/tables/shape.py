@@ -4,23 +4,26 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
+from functools import cached_property
 
 from reliability.tables.cells import EMPTY, MISSING, NUMBER, TEXT, Row, as_text
 from reliability.tables.numbers import is_figure, is_rough_value
 
 _ROWS_TO_INSPECT = 200  # from each end, so that a long table costs no more
-# A column labels its rows by number, as C1, C2, ... do, if this share of its texts has a digit.
+# A column numbers its rows, as C1, C2, ... or A, B, ... do, if this share of its texts does.
 _NUMBERED_SHARE = 0.9
+_MOST_REGULAR_PATTERNS = 4  # such as C#, C#a and R#; a database of many laboratories has more
+_WORD = re.compile(r"[^\W\d_]{4}")  # no specimen's mark has so many letters in a row
 
 
 class Label(Enum):
-    """How a row's label compares with those of the data."""
+    """How a row's label compares with those of the data, which are C1 to C12 in these examples."""
 
-    USUAL = auto()  # C13 under C1 to C12
-    WORD = auto()  # a word where the data have numbered labels or numbers: "Mean" under C12
-    ABSENT = auto()  # none, where the data have one
-    OTHER = auto()  # one more name among names that have no pattern
-    NONE = auto()  # the table has no labels
+    USUAL = auto()  # C13
+    WORD = auto()  # "Mean" or "5% fractile"; also any word under a column of years
+    ABSENT = auto()  # none, where every row of data has one
+    OTHER = auto()  # R1; or one more name, if the data are called Ash, Birch and Cedar
+    NONE = auto()  # the data have no labels to compare with
 
 
 class Shape:
@@ -30,41 +33,51 @@ class Shape:
         numeric: The columns that hold numbers more often than text.
         textual: The other columns that hold anything.
         dense: The columns that are filled in half of the rows or more.
+        measured: The numeric columns that are dense, and so are no notes beside the table.
     """
 
     def __init__(self, rows: Sequence[Row]) -> None:
         if len(rows) > 2 * _ROWS_TO_INSPECT:
             rows = [*rows[:_ROWS_TO_INSPECT], *rows[-_ROWS_TO_INSPECT:]]
-        self._rows = rows
         counts: Counter[tuple[int, str]] = Counter()
+        filled: Counter[int] = Counter()
         for kinds, count in Counter(row.kinds for row in rows).items():
             for column, kind in enumerate(kinds):
                 counts[column, kind] += count
-        filled: Counter[int] = Counter()
-        for (column, kind), count in counts.items():
-            if kind != EMPTY:
-                filled[column] += count
+                filled[column] += count * (kind != EMPTY)
 
-        valued = [column for column in sorted(filled) if counts[column, NUMBER]]
-        self.numeric = [c for c in valued if counts[c, NUMBER] >= counts[c, TEXT]]
-        self.textual = [c for c in sorted(filled) if counts[c, TEXT] > counts[c, NUMBER]]
-        self.dense = [column for column in sorted(filled) if 2 * filled[column] >= len(rows)]
+        columns = [column for column in sorted(filled) if filled[column]]
+        self.numeric = [c for c in columns if counts[c, NUMBER] >= max(1, counts[c, TEXT])]
+        self.textual = [c for c in columns if counts[c, TEXT] > counts[c, NUMBER]]
+        self.dense = [column for column in columns if 2 * filled[column] >= len(rows)]
+        self.measured = [column for column in self.numeric if column in self.dense]
+        self._always_filled = {column for column in columns if filled[column] == len(rows)}
         self._labels = {
             column: [as_text(row.cell(column)) for row in rows if row.cell(column) != ""]
             for column in self.textual
             if column in self.dense
         }
-        self._patterns = {c: set(map(_pattern, texts)) for c, texts in self._labels.items()}
-        self._numbered = [
+
+    @cached_property
+    def _patterns(self) -> dict[int, set[str]]:
+        return {column: set(map(_pattern, texts)) for column, texts in self._labels.items()}
+
+    @cached_property
+    def _marks(self) -> int | None:
+        """The column of text that best tells the rows apart by number or letter, if any does."""
+        numbered = [
             column
             for column, texts in self._labels.items()
-            if sum(map(_has_digit, texts)) >= _NUMBERED_SHARE * len(texts)
+            if sum("#" in _pattern(text) for text in texts) >= _NUMBERED_SHARE * len(texts)
+            and column
+            < max(self.measured, default=column + 1)  # behind the numbers, it is a remark
         ]
+        return max(numbered, key=lambda column: len(set(self._labels[column])), default=None)
 
     @property
-    def measured(self) -> list[int]:
-        """The numeric columns that are dense, and so are no notes beside the table."""
-        return [column for column in self.numeric if column in self.dense]
+    def has_regular_labels(self) -> bool:
+        """Whether the labels are so alike that a word among them stands out."""
+        return self._marks is None or len(self._patterns[self._marks]) <= _MOST_REGULAR_PATTERNS
 
     def words_over_numbers(self, row: Row) -> list[str]:
         """A row's words in the columns where the data have numbers."""
@@ -83,36 +96,34 @@ class Shape:
 
     def label_of(self, row: Row) -> Label:
         """Whether a row is labelled as the data are."""
-        # Only the first numbered column counts. A later one may be a remark, such as "type 2".
-        for column in self._numbered[:1]:
-            text = as_text(row.cell(column))
-            if row.kind(column) == TEXT and _pattern(text) in self._patterns[column]:
+        first = len(row.kinds) - len(row.kinds.lstrip(EMPTY))
+        if row.kind(first) == TEXT and first not in self.textual:
+            text = as_text(row.cell(first))
+            if not is_rough_value(text):
+                return Label.WORD if self._is_word(text) else Label.OTHER
+
+        if self._marks is not None and row.kind(self._marks) == TEXT:
+            text = as_text(row.cell(self._marks))
+            if _pattern(text) in self._patterns[self._marks]:
                 return Label.USUAL
-            if row.kind(column) == TEXT and not _has_digit(text):
-                return Label.WORD
-        if self._has_word_before_its_numbers(row):
-            return Label.WORD
+            return Label.WORD if self._is_word(text) else Label.OTHER
+
+        has_label_column = bool(self._labels) or len(self.measured) > 1
+        label_column = self._marks or min([*self._labels, *self.measured], default=0)
+        if has_label_column and row.kind(label_column) == EMPTY:
+            return Label.ABSENT if label_column in self._always_filled else Label.NONE
         if not self._labels:
-            is_numbered = len(self.measured) > 1 and row.kind(self.measured[0]) == EMPTY
-            return Label.ABSENT if is_numbered else Label.NONE
-        first = min(self._labels)
-        text = as_text(row.cell(first))
-        if text == "":
-            return Label.ABSENT
+            return Label.NONE
         known = [_pattern(as_text(row.cell(c))) in self._patterns[c] for c in self._labels]
         return Label.USUAL if all(known) else Label.OTHER
 
-    def _has_word_before_its_numbers(self, row: Row) -> bool:
-        """Whether a row starts with a word in a column where the data have numbers, or nothing."""
-        first = len(row.kinds) - len(row.kinds.lstrip(EMPTY))
-        is_word = row.kind(first) == TEXT and not is_rough_value(row.cell(first))
-        return is_word and first not in self.textual
-
-
-def _has_digit(text: str) -> bool:
-    return any(character.isdigit() for character in text)
+    def _is_word(self, text: str) -> bool:
+        """Whether a label has no number, or has a word that the data's labels lack."""
+        usual = " ".join(self._patterns[self._marks]) if self._marks is not None else ""
+        has_new_word = any(letters not in usual for letters in _WORD.findall(text))
+        return has_new_word or not any(map(str.isdigit, text))
 
 
 def _pattern(label: str) -> str:
-    """A label without what counts it: C7 and C12 both give "C#"."""
-    return re.sub(r"\d+", "#", label)
+    """A label without what counts it: C7 and C12 both give "C#", and the letter B gives "#"."""
+    return "#" if re.fullmatch("[A-Za-z]", label) else re.sub(r"\d+", "#", label)

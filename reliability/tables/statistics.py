@@ -7,13 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from reliability.tables.cells import NUMBER, Row
+from reliability.tables.cells import NUMBER, TEXT, Row
 from reliability.tables.codes import suspected_codes
 from reliability.tables.numbers import decimal_marks, last_digit, parse
 
-# k in mean ± k · s, for characteristic values and limits in common use.
-_FRACTILE_FACTORS = (1, 1.28, 1.48, 1.64, 1.645, 1.65, 1.96, 2, 3)
+# k in mean + k · s, for the characteristic values in common use.
+_FRACTILE_FACTORS = (-2, -1.65, -1.645, -1.64, -1.48, 1.64, 1.645, 1.65)
 _ROWS_TO_INSPECT = 200  # for how the numbers are written
+
+# Real rows often repeat a least or a greatest value, and there are many other statistics to hit by
+# chance. So a match with any but these three is several times less telling.
+_MAIN_STATISTICS = ("mean", "sum", "standard deviation")
+_TIMES_LESS_TELLING = 4
 # How seldom a real value lies beyond the others by more than their range, as a sum mostly does.
 _CHANCE_FAR_OUT = 0.01
 # How seldom a real value has more decimals than every one above it.
@@ -26,12 +31,16 @@ class Match:
 
     Attributes:
         name: The statistic, such as "mean".
-        chance: Roughly how likely a real row is to equal it. It is 1 for a least or a greatest
-            value, which real rows often repeat.
+        chance: Roughly how likely a real row is to equal it.
     """
 
     name: str
     chance: float
+
+    @property
+    def is_main(self) -> bool:
+        """Whether it is a mean, a sum or a standard deviation."""
+        return self.name in _MAIN_STATISTICS
 
 
 class Column:
@@ -92,11 +101,7 @@ class Column:
                     ("coefficient of variation", std / abs(mean), drift / abs(mean)),
                     ("coefficient of variation", 100 * std / abs(mean), 100 * drift / abs(mean)),
                 ]
-                found += [
-                    ("fractile", mean + sign * factor * std, 0)
-                    for factor in _FRACTILE_FACTORS
-                    for sign in (-1, 1)
-                ]
+            found += [("fractile", mean + k * values.std(ddof=1), 0) for k in _FRACTILE_FACTORS]
             found += [
                 ("count", count, 0),
                 ("least value", values.min(), 0),
@@ -110,17 +115,24 @@ class Column:
 
     def _chance(self, name: str, value: float, digit: float, closeness: float) -> float:
         """How likely a real value is to lie within `closeness` of this statistic."""
-        if name not in ("mean", "sum", "standard deviation"):
-            return 1.0
         low, high = self.values.min(), self.values.max()
+        closeness = max(closeness, self._round_step(value))
         if max(low - value, value - high) > high - low:
-            return min(1.0, closeness / abs(value or closeness)) * _CHANCE_FAR_OUT
-        if 2 * len(np.unique(self.values)) <= len(self.values):
-            return 1.0  # the levels of a planned grid, which often ends with its centre
-        chance = closeness / (math.sqrt(2 * math.pi) * self.values.std(ddof=1))
-        if digit < self._last_digit / 2:
-            chance *= _CHANCE_MORE_DECIMALS
-        return min(1.0, float(chance))
+            chance = min(1.0, closeness / abs(value or closeness)) * _CHANCE_FAR_OUT
+        else:
+            chance = closeness / (math.sqrt(2 * math.pi) * self.values.std(ddof=1))
+            if 2 * len(np.unique(self.values)) <= len(self.values):
+                chance = 1.0  # the levels of a planned grid, which often ends with its centre
+            elif digit < self._last_digit / 2:
+                chance *= _CHANCE_MORE_DECIMALS
+        return min(1.0, float(chance) * (1 if name in _MAIN_STATISTICS else _TIMES_LESS_TELLING))
+
+    def _round_step(self, value: float) -> float:
+        """The step of round numbers such as 200, 250 and 300, of which `value` is one; or 0."""
+        numbers = np.append(self.values[:_ROWS_TO_INSPECT], value)
+        if (numbers != numbers.round()).any() or np.abs(numbers).max() > np.iinfo(np.int32).max:
+            return 0.0
+        return float(np.gcd.reduce(numbers.astype(int)))
 
 
 class Statistics:
@@ -153,14 +165,16 @@ class Statistics:
         if not matches or misses > len(matches):
             return None
         surest = min(matches, key=lambda match: match.chance)
+        if any(match.name != surest.name for match in matches) and not surest.is_main:
+            return Match(surest.name, 1.0)  # the least of one column and the greatest of another
         return Match(surest.name, math.prod(match.chance for match in matches))
 
     def match_anywhere(self, row: Row) -> Match | None:
-        """As `match`, but a row's only number may stand beside its label, under any column."""
+        """As `match`, but a lone mean or the like may stand beside its label, under any column."""
         if match := self.match(row, in_every_column=False):
             return match
-        if row.kinds.count(NUMBER) != 1:
+        if row.kinds.count(NUMBER) != 1 or TEXT + NUMBER not in row.kinds:
             return None
         columns = [self.column(index) for index in self._indices]
         matches = [one.match(row, row.kinds.index(NUMBER)) for one in columns if one.varies]
-        return next(filter(None, matches), None)
+        return next((match for match in matches if match and match.is_main), None)

@@ -1,58 +1,78 @@
-"""Leaving out the rows that sum up the data: under them, above them, or under each group of them.
+"""Leaving out the rows that sum up the data, under them or above them.
 
-Such a row is known by two things together: its numbers are statistics of the data, and it is not
-labelled as the data are. With only one of the two, it depends on how unlikely that one is.
+A row with numbers is left out only if it is itself a statistic of the data, and a real row would
+seldom look as it does. How seldom depends on how closely it matches, and on its label. Any other
+odd row is in doubt: it stops a fit or a training, and is kept with a warning among designs.
 """
 
 import math
-from itertools import groupby
+from dataclasses import dataclass
 
 from reliability.tables.cells import NUMBER, Row, as_text
-from reliability.tables.remarks import Remarks
+from reliability.tables.remarks import Remarks, listed
 from reliability.tables.shape import Label, Shape
 from reliability.tables.statistics import Match, Statistics
 
 _MOST_SUMMARY_ROWS = 16  # mean, deviation, extremes, fractiles and a few notes
 _LEAST_DATA_ROWS = 2  # that have statistics
-# Without a label to go by, more rows are needed: in a list of sizes, 100 and 200 sum to the next.
+# Without a word to go by, more rows are needed: in a list of sizes, 100 and 200 sum to the next.
 _LEAST_UNLABELLED_DATA_ROWS = 4
 
-# A row that no label gives away is a statistic if a real row would so seldom look like it. Above
-# the second chance it is data. Between the two it is in doubt.
-_SURE_CHANCE = 1e-4
-_ORDINARY_CHANCE = 0.05
+# The chances that a real row looks like a statistic, below which ...
+_SURE = 1e-4  # ... it is one, whatever its label.
+_UNUSUAL = 0.05  # ... it is one if it is labelled by a word, and is otherwise in doubt.
+_UNUSUAL_FOR_A_MEAN = 0.2  # ... the same; a real row that is lost at the mean does least harm.
+_WORTH_NO_WARNING = 0.002  # ... it is left out with a note, and no warning.
+
 _CHANCE_OF_BLANK_ROW = 0.05  # just above one real row, and no other
+_CHANCE_OF_NO_LABEL = 0.005  # in one real row, and no other
 
 # A row with one of these labels sums up the others even if its numbers are out of date.
 _SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
-_ODD = (Label.WORD, Label.ABSENT)
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """Some last rows of a table, set against the data above them.
+
+    Attributes:
+        start: The index of the first of them.
+        label: How that one is labelled.
+        matches: By index, the statistic that each equals. A row that equals none is not here.
+        chance: That real rows would match so well, and stand so apart.
+    """
+
+    start: int
+    label: Label
+    matches: dict[int, Match]
+    chance: float
+
+    @property
+    def is_summary(self) -> bool:
+        if self.label is not Label.WORD:
+            return self.chance < _SURE
+        has_main = any(match.is_main for match in self.matches.values())
+        return self.chance < (_UNUSUAL_FOR_A_MEAN if has_main else _UNUSUAL)
 
 
 def without_closing_rows(rows: list[Row], remarks: Remarks) -> list[Row]:
     """The rows without the statistics and notes at their end."""
     rows = _without_closing_notes(rows, remarks)
-    start = _start_of_summary(rows, remarks)
-    if start < len(rows):
-        remarks.passed_over("statistics of the rows above", rows[start:])
-        return without_closing_rows(rows[:start], remarks)
-
-    last = rows[-1]
-    if len(rows) > 1 and as_text(last.cells[0]).lower().rstrip(":") in _SUMMARY_LABELS:
-        remarks.passed_over("a closing row", [last])
+    tails = _tails_that_match(rows)
+    summaries = [tail for tail in tails if tail.is_summary]
+    if summaries:
+        best = max(summaries, key=lambda tail: len(tail.matches))
+        rows = _without_summary(rows, best, remarks)
+    if len(rows) > 1 and as_text(rows[-1].cells[0]).lower().rstrip(":") in _SUMMARY_LABELS:
+        remarks.passed_over("a closing row", rows[-1:])
         return without_closing_rows(rows[:-1], remarks)
-    if (first_odd := _first_of_odd_rows(rows)) is not None:
-        remarks.doubt(
-            f"{rows[first_odd]} is not labelled as the rows above it are, so it may be a summary "
-            f"or a note. {_how_to_settle(rows, first_odd)}"
-        )
+
+    unusual = [tail for tail in tails if tail.chance < _UNUSUAL]
+    if unusual and not summaries:
+        _doubt_match(rows, unusual[0], remarks)
+    else:
+        _doubt_odd_labels(rows, remarks)
     return rows
-
-
-def _how_to_settle(rows: list[Row], index: int) -> str:
-    return (
-        f"Set last_row={rows[index - 1].line} to end the table above it, or "
-        f"last_row={rows[-1].line} if it is data."
-    )
 
 
 def _without_closing_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
@@ -70,59 +90,22 @@ def _without_closing_notes(rows: list[Row], remarks: Remarks) -> list[Row]:
     return rows[:end]
 
 
-def _first_of_odd_rows(rows: list[Row]) -> int | None:
-    """Where the last few rows start to have words for labels, if the data above have none."""
-    found = None
-    for start in _possible_starts(rows, _LEAST_UNLABELLED_DATA_ROWS - 1):
+def _tails_that_match(rows: list[Row]) -> list[_Tail]:
+    """Each place, from the last row upwards, where a statistic of the rows above it stands."""
+    tails = []
+    for start in _possible_starts(rows, _LEAST_DATA_ROWS):
         shape = Shape(rows[:start])
         labels = [shape.label_of(row) for row in rows[start:]]
-        is_set_apart = labels[0] is not Label.NONE and _only_blank_is_above(rows, start)
-        is_footer = is_set_apart and any(row.kinds != rows[start - 1].kinds for row in rows[start:])
-        if Label.USUAL not in labels and (labels[0] is Label.WORD or is_footer):
-            found = start
-    return found
+        if Label.USUAL in labels or _counts_on(rows, start, shape):
+            break
+        if tail := _tail_from(rows, start, shape, labels[0]):
+            tails.append(tail)
+    return tails
 
 
 def _possible_starts(rows: list[Row], least_above: int) -> range:
     """Where a summary could start, from the last row upwards."""
     return range(len(rows) - 1, max(least_above, len(rows) - _MOST_SUMMARY_ROWS) - 1, -1)
-
-
-def _only_blank_is_above(rows: list[Row], start: int) -> bool:
-    """Whether a blank row parts `start` from the data, which have none among them."""
-    data = rows[max(1, start - _MOST_SUMMARY_ROWS) : start]
-    return rows[start].follows_blank and not any(row.follows_blank for row in data)
-
-
-def _start_of_summary(rows: list[Row], remarks: Remarks) -> int:
-    """The index of the first closing row that sums up the rest; past the end if there is none.
-
-    Each place is tried, and the one under which most rows are statistics wins.
-    """
-    best_start = len(rows)
-    most_matches = 0
-    doubtful = None
-    for start in _possible_starts(rows, _LEAST_DATA_ROWS):
-        shape = Shape(rows[:start])
-        closing = rows[start:]
-        labels = [shape.label_of(row) for row in closing]
-        if Label.USUAL in labels or _counts_on(rows, start, shape):
-            break
-        statistics = Statistics(rows[:start], shape.measured)
-        if Label.WORD in labels and Label.NONE not in labels:
-            matches = [statistics.match_anywhere(row) for row in closing]
-            count = len(list(filter(None, matches)))
-            is_summary = labels[0] in _ODD or (matches[0] is not None and matches[0].chance < 1)
-        else:
-            count, chance = _evidence(rows, start, statistics, labels[0])
-            is_summary = chance < _SURE_CHANCE
-            if not is_summary and chance < _ORDINARY_CHANCE and doubtful is None:
-                doubtful = (start, statistics.match(rows[start], False), labels[0])
-        if is_summary and count > most_matches:
-            best_start, most_matches = start, count
-    if doubtful and not most_matches:
-        _remark_on_doubtful_row(rows, *doubtful, remarks)
-    return best_start
 
 
 def _counts_on(rows: list[Row], start: int, shape: Shape) -> bool:
@@ -136,38 +119,109 @@ def _counts_on(rows: list[Row], start: int, shape: Shape) -> bool:
     return third - second == second - first == 1
 
 
-def _evidence(
-    rows: list[Row], start: int, statistics: Statistics, label: Label
-) -> tuple[int, float]:
-    """Of the rows from `start` on: how many are statistics, and the chance that real rows are."""
-    if start < _LEAST_UNLABELLED_DATA_ROWS and label is not Label.ABSENT:
-        return 0, 1.0
-    is_set_apart = label is Label.ABSENT or _only_blank_is_above(rows, start)
-    in_every_column = label is Label.NONE and not is_set_apart
-    matches: list[Match] = []
-    for row in rows[start:]:
-        match = statistics.match(row, in_every_column)
-        if match is None and NUMBER in row.kinds and not (matches and is_set_apart):
-            return 0, 1.0
-        matches += [match] if match else []
-    chance = math.prod(match.chance for match in matches)
+def _tail_from(rows: list[Row], start: int, shape: Shape, label: Label) -> _Tail | None:
+    """The rows from `start` on; None if the first of them is no statistic."""
+    has_odd_label = label in (Label.WORD, Label.ABSENT)
+    if start < _LEAST_UNLABELLED_DATA_ROWS and not has_odd_label:
+        return None
+    statistics = Statistics(rows[:start], shape.measured)
+    matches = {}
+    for index in range(start, len(rows)):
+        if shape.label_of(rows[index]) is Label.WORD:
+            match = statistics.match_anywhere(rows[index])
+        else:
+            match = statistics.match(rows[index], in_every_column=True)
+        if match:
+            matches[index] = match
+        elif index == start or (NUMBER in rows[index].kinds and not has_odd_label):
+            return None
+
+    telling = [match for match in matches.values() if match.is_main or label is Label.WORD]
+    if not telling:
+        return None
+    chance = math.prod(match.chance for match in telling)
     if chance < 1 and label is Label.ABSENT:
-        chance *= _CHANCE_OF_BLANK_ROW**2  # a real row lacks its label even more seldom
+        chance *= _CHANCE_OF_NO_LABEL
     if chance < 1 and _only_blank_is_above(rows, start):
         chance *= _CHANCE_OF_BLANK_ROW
-    return len(matches), chance
+    return _Tail(start, label, matches, chance)
 
 
-def _remark_on_doubtful_row(
-    rows: list[Row], start: int, match: Match | None, label: Label, remarks: Remarks
-) -> None:
-    name = match.name if match else "a statistic"
-    sentence = f"{rows[start]} equals the {name} of the rows above. {_how_to_settle(rows, start)}"
-    if label is Label.NONE and not rows[start].follows_blank:
+def _only_blank_is_above(rows: list[Row], start: int) -> bool:
+    """Whether a blank row parts `start` from the data, which have none among them."""
+    data = rows[max(1, start - _MOST_SUMMARY_ROWS) : start]
+    return rows[start].follows_blank and not any(row.follows_blank for row in data)
+
+
+def _without_summary(rows: list[Row], tail: _Tail, remarks: Remarks) -> list[Row]:
+    """Leave out a summary. A row in it that is no statistic may be a late test, or a target."""
+    is_sure = tail.chance < _SURE**2
+    if not remarks.is_sample and tail.label is not Label.WORD and not is_sure:
+        _doubt_match(rows, tail, remarks)  # a design is often the centre or the sum of others
+        return rows
+
+    closing = range(tail.start, len(rows))
+    strays = [rows[i] for i in closing if NUMBER in rows[i].kinds and i not in tail.matches]
+    left_out = [rows[index] for index in closing if rows[index] not in strays]
+    if strays:
+        remarks.doubt(
+            f"{strays[0]} stands among statistics, and is none that the rows above give. Set "
+            f"last_row={rows[tail.start - 1].line} to end the table above them. If it is data, "
+            f"set last_row={rows[-1].line} and skip_rows={_lines(left_out)}."
+        )
+    remarks.passed_over("statistics of the rows above", left_out)
+
+    unsure = [
+        f"{rows[index]} as the {match.name}"
+        for index, match in tail.matches.items()
+        if tail.chance > _WORTH_NO_WARNING or (match.name == "fractile" and match.chance > _SURE)
+    ]
+    if unsure:
+        remarks.warn(
+            f"Left out {listed(unsure)} of the rows above. If a real test only happens to equal "
+            f"that, set last_row={rows[-1].line}, and name any other row in skip_rows."
+        )
+    return rows[: tail.start] + strays
+
+
+def _lines(rows: list[Row]) -> str:
+    return "[" + ",".join(str(row.line) for row in rows) + "]"
+
+
+def _doubt_match(rows: list[Row], tail: _Tail, remarks: Remarks) -> None:
+    row = rows[tail.start]
+    name = tail.matches[tail.start].name
+    sentence = f"{row} equals the {name} of the rows above. {_how_to_settle(rows, tail.start)}"
+    if tail.label is Label.NONE and not row.follows_blank:
         # About one plain list in a hundred ends on its own mean, which is too many to refuse.
-        remarks.warn(f"L{sentence[1:]} It was read as data.")
+        remarks.keep_with_warning(sentence)
     else:
         remarks.doubt(sentence)
+
+
+def _how_to_settle(rows: list[Row], index: int) -> str:
+    return (
+        f"Set last_row={rows[index - 1].line} to end the table above it, or "
+        f"last_row={rows[-1].line} if it is data."
+    )
+
+
+def _doubt_odd_labels(rows: list[Row], remarks: Remarks) -> None:
+    """Question last rows that are no statistics, but have words for labels or stand apart."""
+    for start in reversed(_possible_starts(rows, _LEAST_UNLABELLED_DATA_ROWS - 1)):
+        shape = Shape(rows[:start])
+        labels = [shape.label_of(row) for row in rows[start:]]
+        if Label.USUAL in labels or Label.NONE in labels or 2 * start < len(rows):
+            continue
+        sentence = (
+            f"{rows[start]} is not labelled as the rows above it are, so it may be a summary or a "
+            f"note. {_how_to_settle(rows, start)}"
+        )
+        if labels[0] is Label.WORD and shape.has_regular_labels:
+            return remarks.doubt(sentence)
+        if _only_blank_is_above(rows, start):
+            return remarks.keep_with_warning(sentence)
+    return None
 
 
 def without_opening_rows(rows: list[Row], remarks: Remarks) -> list[Row]:
@@ -175,14 +229,41 @@ def without_opening_rows(rows: list[Row], remarks: Remarks) -> list[Row]:
     if _is_row_of_column_numbers(rows, remarks):
         remarks.passed_over("the numbers of the columns", rows[:1])
         rows = rows[1:]
-    for end in range(min(_MOST_SUMMARY_ROWS, len(rows) - _LEAST_UNLABELLED_DATA_ROWS), 0, -1):
-        shape = Shape(rows[end : end + 2 * _MOST_SUMMARY_ROWS])
-        if all(shape.label_of(row) is Label.WORD for row in rows[:end]):
-            statistics = Statistics(rows[end:], shape.measured)
-            if all(statistics.match(row, in_every_column=True) for row in rows[:end]):
-                remarks.passed_over("statistics of the rows below", rows[:end])
-                return rows[end:]
+    if not (end := _count_odd_opening_rows(rows)):
+        return rows
+
+    shape = Shape(rows[end:])
+    statistics = Statistics(rows[end:], shape.measured)
+    matches = [statistics.match(row, in_every_column=True) for row in rows[:end]]
+    chance = math.prod(match.chance for match in matches if match and match.is_main)
+    if all(matches) and chance < _UNUSUAL and remarks.is_sample:
+        remarks.warn(
+            f"Left out {listed(rows[:end])} as statistics of the rows below. If they are data, "
+            f"set first_row={rows[0].line}."
+        )
+        return rows[end:]
+    sentence = (
+        f"{rows[0]} is not labelled as the rows below it are. Set first_row={rows[end].line} if "
+        f"the data start there, or first_row={rows[0].line} if it is data."
+    )
+    if chance < _WORTH_NO_WARNING or shape.label_of(rows[0]) is Label.ABSENT:
+        remarks.doubt(sentence)
+    elif remarks.is_sample and shape.has_regular_labels:  # it is often a control specimen
+        remarks.keep_with_warning(sentence)
     return rows
+
+
+def _count_odd_opening_rows(rows: list[Row]) -> int:
+    """How many first rows have a word for a label, or none, where all the next are numbered."""
+    for end in range(min(_MOST_SUMMARY_ROWS, len(rows) // 2), 0, -1):
+        below = rows[end : end + 2 * _MOST_SUMMARY_ROWS]
+        shape = Shape(below)
+        odd = {Label.WORD, Label.ABSENT} if shape.textual else {Label.WORD}
+        if {shape.label_of(row) for row in rows[:end]} <= odd and len(
+            below
+        ) >= _LEAST_UNLABELLED_DATA_ROWS:
+            return end
+    return 0
 
 
 def _is_row_of_column_numbers(rows: list[Row], remarks: Remarks) -> bool:
@@ -206,71 +287,13 @@ def _is_row_of_column_numbers(rows: list[Row], remarks: Remarks) -> bool:
     return False
 
 
-def without_subtotals(rows: list[Row], remarks: Remarks) -> list[Row]:
-    """The rows without the statistics that stand under each group of them."""
-    runs = _runs_of_odd_rows(rows)
-    subtotals = []
-    group_start = 0
-    for start, end in runs:
-        group = rows[group_start:start]
-        group_start = end
-        if len(group) >= _LEAST_DATA_ROWS:
-            statistics = Statistics(group, Shape(group).measured)
-            matches = [statistics.match(row, in_every_column=True) for row in rows[start:end]]
-            names = {match.name for match in matches if match}
-            if names & {"mean", "sum"}:
-                subtotals.append((start, end))
-
-    if len(subtotals) > 1 and 2 * len(subtotals) > len(runs):
-        left_out = [rows[index] for start, end in subtotals for index in range(start, end)]
-        remarks.passed_over("statistics of groups of rows", left_out)
-        lines = {row.line for row in left_out}
-        labels = {as_text(row.cells[0]) for row in left_out} - {""}
-        kept = [row for row in rows if row.line not in lines]
-        for row in kept:
-            if as_text(row.cells[0]) in labels and Shape(kept).label_of(row) is not Label.USUAL:
-                _doubt_subtotal(row, left_out, remarks)
-        return kept
-    if len(runs) <= 2 and subtotals and subtotals[0][1] < len(rows) - _LEAST_DATA_ROWS:
-        start, end = subtotals[0]
-        if Shape(rows[:start]).label_of(rows[end]) in (Label.USUAL, Label.NONE):
-            _doubt_subtotal(rows[start], rows[start:end], remarks)
-    return rows
-
-
-def _doubt_subtotal(row: Row, others: list[Row], remarks: Remarks) -> None:
-    lines = sorted({row.line, *(other.line for other in others)})
-    remarks.doubt(
-        f"{row} may be a statistic of the rows above it. Set skip_rows={lines} to pass over such "
-        "rows, or skip_rows=[] if they are data."
-    )
-
-
-def _runs_of_odd_rows(rows: list[Row]) -> list[tuple[int, int]]:
-    """The start and end of each run of rows that lack the number which labels most rows."""
-    dense = Shape(rows).dense
-    for column in dense[:-1]:
-        is_numbered = [any(map(str.isdigit, as_text(row.cell(column)))) for row in rows]
-        if len(rows) > sum(is_numbered) >= len(rows) / 3:
-            break
-    else:
-        return []
-    runs = []
-    start = 0
-    for numbered, run in groupby(is_numbered):
-        end = start + len(list(run))
-        if not numbered and end - start <= _MOST_SUMMARY_ROWS:
-            runs.append((start, end))
-        start = end
-    return runs
-
-
 def sums_up(rows: list[Row], data: list[Row]) -> bool:
     """Whether a small table gives the mean or the like of another one."""
     if len(rows) > _MOST_SUMMARY_ROWS or len(rows) >= len(data):
         return False
     shape = Shape(data)
     statistics = Statistics(data, shape.measured)
-    labelled = [row for row in rows if shape.label_of(row) in (Label.WORD, Label.OTHER)]
-    matches = [statistics.match_anywhere(row) for row in labelled]
-    return len(labelled) == len(rows) and any(match and match.chance < 1 for match in matches)
+    matches = [statistics.match_anywhere(row) for row in rows]
+    are_words = all(shape.label_of(row) in (Label.WORD, Label.OTHER) for row in rows)
+    chance = math.prod(match.chance for match in matches if match and match.is_main)
+    return are_words and 2 * sum(map(bool, matches)) > len(rows) and chance < _UNUSUAL

@@ -17,6 +17,8 @@ from reliability.tables.numbers import decimal_marks, is_missing, is_number, par
 from reliability.tables.remarks import Remarks, listed
 from reliability.tables.workbook import NOT_CALCULATED
 
+_TIMES_LARGER = 20  # no column of measurements has its whole numbers so far above the others
+
 
 @dataclass(frozen=True)
 class Codes:
@@ -120,7 +122,7 @@ class Table:
     def numbers(self, name: str, complete: bool = False) -> Array:
         """A column as numbers, [rows]. A missing value is NaN, or an error if `complete`."""
         name = self.find(name)
-        with located(self.path):
+        with located(self.path), self.remarks.naming_options():
             mark = self._decimal_mark(name)
             parsed = []
             for line, cell in zip(self.lines, self.columns[name], strict=True):
@@ -140,9 +142,9 @@ class Table:
         """Warn of a value that lies very far from the others of a column. `values` are [rows]."""
         for value in far_from_the_rest(values):
             if value not in self.codes.real:
-                self.remarks.warn(
-                    f"L{self._where(name, values, value)[1:]} lies far from all the other values, "
-                    f"and was read as data. If it stands for no value, set missing=[{value:.12g}]."
+                self.remarks.keep_with_warning(
+                    f"{self._where(name, values, value)} lies far from all the other values. If "
+                    f"it stands for no value, set missing=[{value:.12g}]."
                 )
 
     def _has_no_value(self, cell: Cell) -> bool:
@@ -181,7 +183,7 @@ class Table:
             if code in sure:
                 self.remarks.doubt(sentence)
             else:
-                self.remarks.warn(f"L{sentence[1:]} It was read as data.")
+                self.remarks.keep_with_warning(sentence)
         return values
 
     @cached_property
@@ -198,10 +200,13 @@ class Table:
             return self.decimal
         cells = self.columns[name]
         marks = decimal_marks(cells)
+        has_comma = any(isinstance(cell, str) and "," in cell for cell in cells)
         if len(marks) > 1:
             raise InputError(f"column '{name}' mixes decimal points and commas. Use one of them.")
         if not marks:
-            marks = self._marks_in_file
+            self._check_for_thousands_points(name)
+            # Between semicolons, another column's point may be that of a date or a specimen's mark.
+            marks = self._marks_in_file - ({"."} if self.delimiter == ";" and has_comma else set())
         if len(marks) == 1:
             return next(iter(marks))
 
@@ -212,15 +217,36 @@ class Table:
             if doubtful and parse(cell, ".") != parse(cell, ","):
                 raise InputError(
                     f"line {line}, column '{name}': {brief(cell)} is ambiguous: its mark may "
-                    "separate decimals or thousands. Set 'decimal' to point or comma."
+                    "separate decimals or thousands. Set decimal=point or decimal=comma."
                 )
         return "."
+
+    def _check_for_thousands_points(self, name: str) -> None:
+        """Stop at 1.250 and 1.310 beside 980, whose points hardly mark decimals."""
+        if "," in self._marks_in_file:
+            return
+        texts = [cell for cell in self.columns[name] if isinstance(cell, str) and is_number(cell)]
+        with_point = [text for text in texts if "." in text]
+        whole = [abs(float(text)) for text in texts if text.isdigit()]
+        if with_point and whole:
+            largest = max(abs(parse(text, ".") or 0.0) for text in with_point)
+            if np.median(whole) > _TIMES_LARGER * largest:
+                raise InputError(
+                    f"column '{name}': {brief(with_point[0])} is ambiguous beside "
+                    f"{np.median(whole):g}: its mark may separate decimals or thousands. Set "
+                    "decimal=point or decimal=comma."
+                )
 
 
 def _not_a_number(cell: Cell, line: int) -> str:
     if cell == NOT_CALCULATED:
         return "its formula has no saved value. Open the workbook in a spreadsheet and save it."
+    if str(cell).startswith(("<", ">", "≤", "≥")):
+        return (
+            f"{brief(cell)} is not a number. For a test that was stopped there, write the number "
+            "alone, mark it in a column of its own, and name that column with fit.censored."
+        )
     return (
-        f"{brief(cell)} is not a number. Correct that cell; or list it under 'missing' if it "
-        f"stands for no value; or set last_row={line - 1} if the table ends above it."
+        f"{brief(cell)} is not a number. Correct that cell; or set missing=[...] if it stands for "
+        f"no value; or set last_row={line - 1} if the table ends above it."
     )

@@ -4,11 +4,14 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Set
 from pathlib import Path
 from typing import Any
 
 from reliability.errors import InputError, unknown
 from reliability.tables.cells import MAX_BYTES, MAX_CELLS, Cell, Line, Sheet, tidy
+from reliability.tables.names import bare
+from reliability.tables.remarks import Remarks
 from reliability.tables.text import read_bytes
 
 _MAX_UNPACKED_BYTES = 4 * MAX_BYTES  # a workbook is a zip archive
@@ -27,7 +30,7 @@ NOT_CALCULATED = "=formula with no saved value"
 _Worksheet = Any  # openpyxl's, which is imported only when a workbook is read
 
 
-def read_workbook(path: Path, sheet: str | int | None) -> Sheet:
+def read_workbook(path: Path, sheet: str | int | None, wanted: Set[str], remarks: Remarks) -> Sheet:
     """One sheet. A formula gives the value that was last saved with it."""
     import openpyxl
 
@@ -38,7 +41,11 @@ def read_workbook(path: Path, sheet: str | int | None) -> Sheet:
             raise InputError("unpacked, the workbook is over the limit of 1 GiB.")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-            worksheet = _choose_worksheet(book.worksheets, sheet)
+            worksheet = _choose_worksheet(book.worksheets, sheet, wanted)
+            others = [
+                f"'{x.title}'" for x in book.worksheets if x is not worksheet and _has_content(x)
+            ]
+            remarks.passed_over("the other sheets", others if sheet is None else [])
             lines = _lines_of(worksheet)
         xml = archive.read(worksheet._worksheet_path)  # noqa: SLF001 (openpyxl has no public way)
         _mark_formulas_without_values(lines, xml)
@@ -50,8 +57,10 @@ def read_workbook(path: Path, sheet: str | int | None) -> Sheet:
         raise InputError(f"not a readable .xlsx workbook ({error}). Save it again.") from None
 
 
-def _choose_worksheet(worksheets: list[_Worksheet], name: str | int | None) -> _Worksheet:
-    """The sheet of that name; without a name, the only visible one that has something in it."""
+def _choose_worksheet(
+    worksheets: list[_Worksheet], name: str | int | None, wanted: Set[str]
+) -> _Worksheet:
+    """The sheet of that name; or else the only visible one that has any of the `wanted` names."""
     if name is not None:
         for worksheet in worksheets:
             if tidy(worksheet.title).casefold() == tidy(str(name)).casefold():
@@ -60,15 +69,21 @@ def _choose_worksheet(worksheets: list[_Worksheet], name: str | int | None) -> _
 
     visible = [worksheet for worksheet in worksheets if worksheet.sheet_state == "visible"]
     filled = [worksheet for worksheet in visible if _has_content(worksheet)]
+    filled = [worksheet for worksheet in filled if _has_any(worksheet, wanted)] or filled
     if len(filled) > 1:
         names = ", ".join(worksheet.title for worksheet in filled)
-        raise InputError(f"the workbook has several sheets ({names}). Name one with 'sheet'.")
+        raise InputError(f"the workbook has several sheets ({names}). Name one with sheet=NAME.")
     return filled[0] if filled else worksheets[0]
 
 
 def _has_content(worksheet: _Worksheet) -> bool:
     rows = worksheet.iter_rows(max_row=_ROWS_TO_FIND_CONTENT, values_only=True)
     return any(value is not None for row in rows for value in row)
+
+
+def _has_any(worksheet: _Worksheet, wanted: Set[str]) -> bool:
+    rows = worksheet.iter_rows(max_row=_ROWS_TO_FIND_CONTENT, values_only=True)
+    return any(isinstance(cell, str) and bare(cell) in wanted for row in rows for cell in row)
 
 
 def _lines_of(worksheet: _Worksheet) -> list[Line]:

@@ -119,6 +119,7 @@ def source_of(settings: dict[str, Any]) -> TableSource | ProblemSource:
 def read_table(options: dict[str, Any], wanted: Iterable[object], is_sample: bool) -> Table:
     """The `table` of the `data` or `predict` settings, read with the options beside it."""
     how_to_read = {key: options[key] for key in reader.OPTIONS}
+    how_to_read["prefix"] = "data." if is_sample else "predict."
     return reader.read_table(
         str(options["table"]), wanted=wanted, is_sample=is_sample, **how_to_read
     )

@@ -26,7 +26,7 @@ def page(ran):
 def test_a_fit_stops_at_a_code_and_then_says_what_it_left_out(simulate):
     fit = (f"fit.table={SHEET}", "fit.column=Festigkeit", "fit.families=[normal]")
     stopped = simulate(*fit)
-    assert stopped.status == 2 and "missing=[-999]" in stopped.err
+    assert stopped.status == 2 and "fit.missing=[-999]" in stopped.err
 
     ran = simulate(*fit, "fit.missing=[-999]", report=True)
     assert "the 12 values" in ran.out and "mean: 40.1333" in ran.out

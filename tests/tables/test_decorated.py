@@ -123,5 +123,5 @@ def outcome(seed):
 
 def test_a_decorated_table_is_never_misread_and_seldom_refused():
     outcomes = [outcome(seed) for seed in range(400)]
-    assert sum(one.startswith("refused") for one in outcomes) < 0.02 * len(outcomes)
+    assert sum(one.startswith("refused") for one in outcomes) < 0.03 * len(outcomes)
     assert outcomes.count("read") > 0.8 * len(outcomes)

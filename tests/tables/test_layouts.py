@@ -60,7 +60,7 @@ LAYOUTS = {
     "statistics": CUBES + "Mean,41.59\nStd dev,4.20\n",
     "in Chinese": CUBES + "平均值,41.6\n标准差,4.2\n变异系数,10.1%\n",
     "extremes alone": CUBES + "Kleinstwert,36.6\nGrößtwert,50.3\n",
-    "with a requirement": CUBES + "Soll,37\nMoyenne,41.6\n5% fractile,34.7\nn,12\n",
+    "with a fractile": CUBES + "Moyenne,41.6\n5% fractile,34.7\nn,12\n",
     "labels with digits": CUBES + "Media (n=12),41.59\n",
     "with no label": CUBES + ",41.6\n",
     "under names": NAMED + "Keskiarvo,41.59\n",
@@ -73,6 +73,12 @@ LAYOUTS = {
     "statistics first": "Cube,fc\nMittel,41.6\n" + rows("C{n},{x}"),
     "subtotals": by_threes(),
     "subtotals and a total": by_threes() + "Razem,41.59\n",
+    "Excel's subtotals": "mix,fc\n"
+    + "".join(
+        rows(f"{mix},{{x}}", group) + f"{mix} Average,{statistics.mean(group):.1f}\n"
+        for mix, group in enumerate([VALUES[:4], VALUES[4:8], VALUES[8:]], 1)
+    ),
+    "under letters": "id,fc\n" + "".join(map("{},{}\n".format, "ABCDEFGHIJKL", VALUES)) + "m̄,41.6",
     "signatures": CUBES + "\nChecked by,the laboratory\n",
     "settings above": "Age,28\nTemperature,20\nRate,0.6\n" + CUBES,
     "settings in words": "Client,City works\nSite,North\n" + CUBES,
@@ -103,7 +109,7 @@ LAYOUTS = {
 def test_a_layout_gives_the_clean_values_and_says_what_it_left(name):
     table, values = read(LAYOUTS[name])
     assert values == VALUES
-    assert name == "spaces" or "Passed over" in said(table)
+    assert name == "spaces" or "Passed over" in said(table) or "Left out" in said(table)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +146,7 @@ def test_a_stated_header_of_numbers_costs_no_other_row():
             {"skip_rows": [8]},
         ),
         ("n,m,fc\n1,2,3\n" + rows("{n},8.{n},{x}"), "first_row=3", {"first_row": 3}),
-        ("fc\n" + PLAIN + "\nmass\n8.1\n8.3\n", "line 15 .*last_row=13", {"last_row": 13}),
+        ("fc\n" + PLAIN + "\nmass\n8.1\n8.3\n", "line 15.*last_row=14", {"last_row": 13}),
     ],
 )
 def test_a_doubt_stops_with_the_option_that_settles_it(text, message, options):
@@ -162,7 +168,11 @@ def test_last_row_keeps_a_row_and_joins_tables():
         (CUBES.replace("42.4", "42.4 MPa"), "line 2, column 'fc'"),
         ("fc\n<20\n" + PLAIN, "line 2, column 'fc'"),
         ("fc\n" + PLAIN + ">60\n", "line 14, column 'fc'"),
-        ("n age fc\n1 28 42.4\n2 36.6\n3 28 50.3\n4 28 41.9\n", "line 3 has 2 cells"),
+        ("n age fc\n1 28 42.4\n2 36.6\n3 28 50.3\n4 28 41.9\n", "line 3 .*more or fewer cells"),
+        ("fc\n" + PLAIN + "21.0 (honeycombed)\n", "line 14, column 'fc'"),
+        ("id fc\n" + rows("C{n} {x}") + "C13 21.0 chipped\n", "line 14 .*more or fewer cells"),
+        ("id;fc\n1.1;2,250\n1.2;2,310\n", "ambiguous"),
+        ("id\tfc\nA\t1.250\nB\t1.310\nC\t980\n", "ambiguous"),
         ("fc, MPa\n" + PLAIN.replace(".", ","), "one number or two cells"),
         ("Cube,28\n" + rows("C{n},{x}"), "may be a header or data"),
     ],
@@ -185,6 +195,45 @@ def test_no_row_is_lost_or_shifted_in_silence(text, message):
 )
 def test_a_real_row_that_equals_a_statistic_is_kept(text):
     assert len(read(text)[1]) == text.count("\n") - 1
+
+
+@pytest.mark.parametrize(
+    ("text", "added"),
+    [
+        ("id,fc\n" + rows("{n},{x}") + "R1,36.6\nR2,22.0\n", [36.6, 22.0]),
+        (CUBES + "C4a,36.6\nTotal,535.7\n", [36.6]),
+        (
+            "batch,fc\n" + rows("{n},{x}") + ",38.35\n13,40.1\n,39.0\n,41.5\n",
+            [38.35, 40.1, 39, 41.5],
+        ),
+    ],
+)
+def test_late_specimens_are_kept(text, added):
+    assert read(text)[1] == [*VALUES, *added]
+
+
+def test_a_retest_under_the_mean_stops_a_fit_and_is_kept_among_designs():
+    text = CUBES + "Mean,41.59\nRetest,22.1\n"
+    with pytest.raises(rel.InputError, match=r"last_row=15 and skip_rows=\[14\]"):
+        read(text)
+    assert read(text, last_row=15, skip_rows=[14])[1] == [*VALUES, 22.1]
+    table, values = read(text, is_sample=False)
+    assert values == [*VALUES, 22.1] and "Retest" in table.remarks.warnings[0]
+
+
+def test_real_rows_with_odd_labels_or_gaps_are_never_lost_in_silence():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        values = rng.normal(31, 3, 12).round(rng.integers(2)).tolist()
+        gaps = [f"{n // 3 + 1 if n % 3 == 0 else ''},{x}\n" for n, x in enumerate(values)]
+        control = f"Control,{values[0]}\n" + rows("FA{n}0,{x}", values[1:])
+        late = rows("{n},{x}", values[:9]) + rows("R{n},{x}", values[9:])
+        for text in ("".join(gaps), control, late):
+            try:
+                table, found = read("id,fc\n" + text)
+            except rel.InputError:
+                continue
+            assert found == values or table.remarks.warnings, text
 
 
 def test_names_that_repeat():

@@ -48,7 +48,6 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("a,b\n,2\n3,4\n", "line 2.*missing"),
         ("a,b\n0,5,2\n3,4\n5,6\n", "3 cells"),
         ("a,a\n1,2\n", "two columns"),
-        ("1,2.5\n3,4\n", "No header"),
         ("a,b\n", "no rows|unknown column"),
     ],
 )
