@@ -56,6 +56,7 @@ class _DelimiterFit(NamedTuple):
     equal_rows: int  # how many rows have the commonest width
     has_header: bool  # some row could name that many columns
     splits_most: bool  # it stands in more than half of the rows
+    numbers: int  # how many of the cells are numbers
 
 
 def _try_delimiter(text: str, delimiter: str) -> _DelimiterFit:
@@ -63,10 +64,17 @@ def _try_delimiter(text: str, delimiter: str) -> _DelimiterFit:
     sample = [cells for _, cells in _split(text, delimiter, _ROWS_TO_GUESS_DELIMITER) if cells]
     rows = [cells for cells in sample if len(cells) > 1]
     if not rows:
-        return _DelimiterFit(0, has_header=False, splits_most=False)
+        return _DelimiterFit(0, has_header=False, splits_most=False, numbers=0)
     width, equal_rows = Counter(len(cells) for cells in rows).most_common(1)[0]
     has_header = 2 * max(_count_words(cells) for cells in rows) > width
-    return _DelimiterFit(equal_rows, has_header, splits_most=2 * len(rows) > len(sample))
+    numbers = sum(is_number(cell) for cells in rows for cell in cells)
+    return _DelimiterFit(equal_rows, has_header, 2 * len(rows) > len(sample), numbers)
+
+
+def _stands_in_text(mark: _DelimiterFit, comma: _DelimiterFit) -> bool:
+    """Whether a mark is only within the cells of a table that commas part, as in "Li; Park"."""
+    loses_numbers = 2 * mark.numbers < comma.numbers
+    return comma.has_header and comma.equal_rows > mark.equal_rows and loses_numbers
 
 
 def _count_words(cells: list[Cell]) -> int:
@@ -77,14 +85,16 @@ def _count_words(cells: list[Cell]) -> int:
 def _guess_delimiter(text: str, decimal: str | None) -> str:
     """The most preferred delimiter that splits the text into rows of equal width."""
     fits = {delimiter: _try_delimiter(text, delimiter) for delimiter in _DELIMITERS}
-    best = max(fit.equal_rows for fit in fits.values())
-    if any(fits[delimiter].splits_most for delimiter in _DELIMITERS_BUT_COMMA):
-        best = max(fits[delimiter].equal_rows for delimiter in _DELIMITERS_BUT_COMMA)
+    marks = [mark for mark in _DELIMITERS_BUT_COMMA if not _stands_in_text(fits[mark], fits[","])]
+    # Decimal commas split every row of data too, so they are no measure for another mark.
+    rivals = marks if any(fits[mark].splits_most for mark in marks) else [*marks, ","]
+    best = max(fits[delimiter].equal_rows for delimiter in rivals)
     head = list(islice(io.StringIO(text), _ROWS_TO_GUESS_DELIMITER))
     numbered = [line for line in head if _has_number(line)]
     is_spaced = 2 * sum(_is_spaced(line) for line in numbered) > len(numbered)
 
-    for delimiter, fit in fits.items():
+    for delimiter in [*marks, ","]:
+        fit = fits[delimiter]
         is_table = fit.equal_rows > 1 and (fit.has_header or fit.splits_most)
         if not is_table or fit.equal_rows < _MIN_SHARE_OF_BEST * best:
             continue

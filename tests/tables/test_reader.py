@@ -74,3 +74,12 @@ def test_a_workbook_with_a_choice_of_sheet(tmp_path):
     with pytest.raises(rel.InputError, match="several sheets"):
         read_table("t.xlsx")
     assert read_table("t.xlsx", sheet="walls").numbers("b").tolist() == [2.5, 4.5]
+
+
+@pytest.mark.parametrize("mark", [";", "|"])
+def test_another_delimiter_within_the_text_of_a_comma_table(tmp_path, mark):
+    rows = [f"Li{mark} Park,{300 + 7 * n % 40},{20.5 + n * n % 11}" for n in range(12)]
+    (tmp_path / "t.csv").write_text("\n".join(["Authors,b,fc", *rows]))
+    table = read_table(tmp_path / "t.csv")
+    assert list(table.columns) == ["Authors", "b", "fc"]
+    assert table.numbers("fc").tolist() == [20.5 + n * n % 11 for n in range(12)]
