@@ -312,3 +312,27 @@ def test_a_mangled_file_is_read_or_refused_and_never_crashes(read):
     for _ in range(500):
         with contextlib.suppress(InputError):
             read(mutated(rng.choice(samples), rng), resample=True)
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Original DT= 0.02, resampled to DT= 0.01",
+        "Sampling rate: 50 Hz\nDT= 0.01",
+        "Original time step: 0.02 s\nResampled to 100 Hz",
+    ],
+)
+def test_two_steps_in_a_header_need_the_option(read, head):
+    text = f"{head}\n" + "\n".join(f"{value:.7e}" for value in A)
+    with pytest.raises(InputError, match=r"time step is in doubt.*Set dt"):
+        read(text)
+    assert is_the_motion(read(text, dt=0.01)[0])
+
+
+@pytest.mark.parametrize(
+    ("head", "warning"),
+    [("Scale factor = 2.5", "was not applied"), ("Units: g\nPGA = 0.8 g", "a peak of 0.8 g")],
+)
+def test_a_header_that_casts_doubt_on_the_scale(read, head, warning):
+    record, warnings = read(f"{head}\nDT= 0.01\n" + "\n".join(f"{value:.7e}" for value in A))
+    assert is_the_motion(record) and warning in str(warnings)

@@ -112,6 +112,23 @@ def in_g(
     return acceleration, notes
 
 
+def against_stated_peak(
+    components: Sequence[Array], peak: Stated[tuple[float, str]] | None
+) -> list[str]:
+    """A note if no component, in g, has the peak that the header states."""
+    if peak is None or not components:
+        return []
+    size, unit = peak.value
+    stated = size * G_PER_UNIT[unit]
+    peaks = [float(np.abs(each).max()) for each in components]
+    if any(math.isclose(each, stated, rel_tol=_PEAK_AGREEMENT) for each in peaks):
+        return []
+    return [
+        f"{peak} gives a peak of {stated:.3g} g, but the values reach {max(peaks):.3g} g. Check "
+        "their unit and their scale"
+    ]
+
+
 def _refuse_missing_codes(values: Array, lines: Sequence[int]) -> None:
     sizes = np.abs(values)
     is_code = np.isin(sizes, _MISSING_CODES)

@@ -100,7 +100,7 @@ def _refuse_other_files(path: Path, layout: Layout, header: Header, labels: list
     says_acceleration = header.says_acceleration or any(
         label.quantity is Quantity.ACCELERATION for label in labels
     )
-    has_times = header.dt or any(label.quantity is Quantity.TIME for label in labels)
+    has_times = header.steps or any(label.quantity is Quantity.TIME for label in labels)
     lines_of_digits = sum(bool(re.match(r"\W*[0-9]", line.text)) for line in layout.header)
     is_long = lines_of_digits + len(layout.rows) >= _LONGEST_LIST
     must_be_a_record = has_times or is_long or path.suffix.lower() in _ALWAYS_RECORDS
@@ -131,7 +131,7 @@ def _take_bare_count(layout: Layout, header: Header) -> tuple[Layout, Header]:
         return layout, header
     header = replace(header, count=Stated(int(first.cells[0]), first.line))
     if len(first.cells) == 2:
-        header = replace(header, dt=Stated(to_float(first.cells[1]), first.line))
+        header = replace(header, steps=[Stated(to_float(first.cells[1]), first.line)])
     return replace(layout, rows=others), header
 
 
@@ -215,7 +215,7 @@ def _components(
             f"its uneven steps, of up to {np.diff(times).max():g} s, were resampled at {dt:g} s"
         )
     else:
-        dt = steps.agreed_step(step_of_times, header.dt, options)
+        dt = steps.agreed_step(step_of_times, header.steps, options)
 
     labelled_units = [column.label.unit for column in numbers.accelerations if column.label.unit]
     components = []
@@ -231,4 +231,10 @@ def _components(
             direction = header.direction.value
             evidence = str(header.direction)
         components.append(Component(column, dt, acceleration, unit, direction, evidence, oddities))
+    if header.scale_factor:
+        notes.append(
+            f"{header.scale_factor} gives a scale factor, which was not applied. If the values "
+            "still need it, multiply them"
+        )
+    notes += amplitude.against_stated_peak([each.acceleration for each in components], header.peak)
     return components, notes

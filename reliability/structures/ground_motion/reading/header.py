@@ -45,6 +45,13 @@ _STEP = re.compile(
 _RATE = re.compile(
     rf"sampl(?:e|ing)[ _](?:rate|freq[a-z]*)(?:[ _]?[(\[]?hz[)\]]?)?{_IS}{_VALUE}(?![0-9.]| ?s)"
 )
+_RESAMPLED_TO = re.compile(
+    rf"(?:sampled|interpolated|decimated) (?:to|at) {_VALUE} ?(hz|ms|s)(?:ec\w*)?(?![a-z/])"
+)
+_SCALE_FACTOR = re.compile(
+    rf"(?:(?:scal(?:e|ing)|conversion|calibration)[ _]?factor|multiplier|multiply by)\w*"
+    rf"{_IS}{_VALUE}"
+)
 _COMPONENT_KEY = r"stream|componente?|comp\.?|channel|direction|dir\.?|orientation"
 _COMPONENT = re.compile(rf"(?:^\W*|[,;\t] ?)(?:{_COMPONENT_KEY}){_IS}([^,;\t]+)")
 _UNIT_KEY = re.compile(r"(?<![a-z])(?:units?|einheit|unidad(?:es)?|unit[ée]s?|unità)(?![a-z])")
@@ -73,7 +80,8 @@ class Header:
 
     Attributes:
         count: How many values follow.
-        dt: The time step in s.
+        steps: Each time step that it gives, in s. A resampled record may give two.
+        scale_factor: One that is not 1, and that may or may not have been applied.
         units: Each mention of the values' unit. Its value is None if the unit is not one of ours.
         peak: The peak acceleration, as a number and its unit.
         direction: That of the component.
@@ -81,7 +89,8 @@ class Header:
     """
 
     count: Stated[int] | None
-    dt: Stated[float] | None
+    steps: list[Stated[float]]
+    scale_factor: Stated[float] | None
     units: list[Stated[str | None]]
     peak: Stated[tuple[float, str]] | None
     direction: Stated[Direction] | None
@@ -94,7 +103,8 @@ def read_header(lines: Sequence[Line]) -> Header:
     count = next(_counts(texts), None)
     return Header(
         count=count,
-        dt=next(_steps(texts), None),
+        steps=[*_steps(texts), *_resampling(texts)],
+        scale_factor=next(_scale_factors(texts), None),
         units=list(_units(texts)),
         peak=next(_peaks(texts), None),
         direction=next(_directions(texts, is_at2=count is not None), None),
@@ -132,11 +142,29 @@ def _steps(texts: list[tuple[Line, str]]) -> Iterator[Stated[float]]:
     for line, text in texts:
         if found := _OLD_AT2.search(text):
             yield Stated(to_float(found[2]), line)
-        elif found := _STEP.search(text):
+            continue
+        for found in _STEP.finditer(text):
             per_second = 1000 if "ms" in (found[1], found[3]) else 1
             yield Stated(to_float(found[2]) / per_second, line)
-        elif (found := _RATE.search(text)) and to_float(found[1]) > 0:
-            yield Stated(1 / to_float(found[1]), line)
+        for found in _RATE.finditer(text):
+            if to_float(found[1]) > 0:
+                yield Stated(1 / to_float(found[1]), line)
+
+
+def _resampling(texts: list[tuple[Line, str]]) -> Iterator[Stated[float]]:
+    """The steps in "resampled to 0.005 s" or "decimated to 100 Hz"."""
+    for line, text in texts:
+        for size, unit in _RESAMPLED_TO.findall(text):
+            value = to_float(size)
+            if value > 0:
+                yield Stated({"hz": 1 / value, "ms": value / 1000}.get(unit, value), line)
+
+
+def _scale_factors(texts: list[tuple[Line, str]]) -> Iterator[Stated[float]]:
+    for line, text in texts:
+        found = _SCALE_FACTOR.search(text)
+        if found and to_float(found[1]) != 1:
+            yield Stated(to_float(found[1]), line)
 
 
 def _after_unit_key(text: str) -> str | None:

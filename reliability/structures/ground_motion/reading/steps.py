@@ -67,8 +67,9 @@ def even_times(times: Array, lines: Sequence[int], options: Options) -> tuple[fl
     return dt, times[0] + dt * np.arange(int(whole_steps) + 1)
 
 
-def agreed_step(of_times: float | None, stated: Stated[float] | None, options: Options) -> float:
+def agreed_step(of_times: float | None, in_header: list[Stated[float]], options: Options) -> float:
     """The one step, in s, that the times, the header and the user give. One of them must."""
+    stated = _step_of_header(in_header, of_times or options.dt, options)
     sources = {
         "the column of times": of_times,
         str(stated): stated.value if stated else None,
@@ -88,6 +89,22 @@ def agreed_step(of_times: float | None, stated: Stated[float] | None, options: O
                 "Correct one, or leave it out."
             )
     return _plausible(dt)
+
+
+def _step_of_header(
+    steps: list[Stated[float]], known: float | None, options: Options
+) -> Stated[float] | None:
+    """The header's step. Of two, as before and after resampling, only the `known` one will do."""
+    if not steps:
+        return None
+    first = steps[0]
+    others = [s for s in steps if not math.isclose(s.value, first.value, rel_tol=_AGREEMENT)]
+    if others and known is None:
+        raise InputError(
+            f"the time step is in doubt: {first} gives {first.value:g} s, and {others[0]} gives "
+            f"{others[0].value:g} s. Set {options.prefix}dt to that of the values."
+        )
+    return min(steps, key=lambda step: abs(step.value - known)) if others and known else first
 
 
 def _plausible(dt: float) -> float:
