@@ -20,6 +20,7 @@ sobol: false
 fit:
   table: null
   column: null
+  columns: null  # several, to be fitted as one sample
   families: null  # those to try, such as [lognormal, weibull]
   lower: null  # bounds, at which each family is shifted or truncated
   upper: null
@@ -32,7 +33,8 @@ fit:
   reference_period: null  # the years of which the line gives the maximum
   threshold: null  # fit the peaks over it
   years: null  # the length of that record
-  time: null  # the column of its dates
+  time: null  # the column of its dates; without a threshold, the annual maxima are fitted
+  year_starts: null  # the month in which the year of those maxima starts
   separation: null  # exceedances this close are one storm: days with fit.time, or else rows
   sheet: null
   header_row: null  # 0 if there is none

@@ -36,7 +36,8 @@ _NAME_KEY = re.compile(
 )
 # The keys whose value is a list of such pieces.
 _TEXT_LIST_KEY = re.compile(
-    r"data\.(features|categorical|whole|continuous) | problem\.models\.\w+\.(files|command)",
+    r"""data\.(features|categorical|whole|continuous) | fit\.columns
+    | problem\.models\.\w+\.(files|command)""",
     re.VERBOSE,
 )
 

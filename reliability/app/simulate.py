@@ -67,12 +67,13 @@ usage: betagrad-simulate [key=value ...] [--multirun]      (in a clone: python s
   cross_check=false        do not check FORM, SORM, FOSM or a size by sampling; true checks all
   sobol=true               add Sobol indices of the failure event
   study=NAME               a workflow of several steps
-  fit.table=FILE           fit a variable to test results, with fit.column=NAME
+  fit.table=FILE           fit a variable to test results, with fit.column=NAME or fit.columns=[A,B]
     fit.tail=lower|upper   the tail that decides failure: of a strength, or of a load
     fit.families=[A,B]     the families to try; fit.lower and fit.upper are bounds
     fit.censored=COLUMN    marks run-outs; with fit.censoring=left, limits of detection
     fit.predictive=true    allow for a small sample (EN 1990, annex D); fit.known_cov
     fit.return_periods=[50,100]   of annual maxima; fit.reference_period=50 for the line
+    fit.time=COLUMN        fit the annual maxima of a dated record; fit.year_starts=7 for winters
     fit.threshold=VALUE    fit the peaks over it, with fit.time=COLUMN or fit.years; fit.separation
   seed=0  device=auto  compile=auto  report=true  hydra.run.dir=DIR
   csv=excel                CSV files for Excel; csv=excel_semicolon if its decimal mark is a comma

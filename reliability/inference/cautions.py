@@ -24,6 +24,7 @@ _SHAPE_WITHOUT_STD = 0.5
 # So many equal values at the top, and so many times as many as at any other, are no chance.
 _PILE_SIZE = 3
 _PILE_RATIO = 2
+_LONGEST_RECORD = 200  # years: few gauges have been read for longer
 
 
 def has_few_values(fit: "VariableFit") -> bool:
@@ -45,6 +46,17 @@ def notes_on(fit: "VariableFit") -> list[str]:
         notes += _rivals(fit, tail)
         notes += _surprising_extreme(fit, tail)
     return [*notes, *_heavy_tail(fit), *_poor_fit(fit), *_known_scatter(fit), *_pile(fit)]
+
+
+def too_many_years(fit: "VariableFit") -> list[str]:
+    """A warning if what is taken for annual maxima is more likely to be daily or monthly values."""
+    if not fit.return_periods or len(fit.values) <= _LONGEST_RECORD:
+        return []
+    return [
+        f"The {len(fit.values):,} values are taken as the maxima of as many years. If they are "
+        "daily or monthly values, every return level is far too low: give their dates with "
+        "fit.time (time in Python), and the largest of each year is fitted."
+    ]
 
 
 def rivals_of(fit: "VariableFit", tail: str) -> list[Candidate]:

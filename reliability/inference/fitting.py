@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliability.errors import InputError, brief, choice, flag, number, warn
+from reliability.inference.annual_maxima import annual_maxima
 from reliability.inference.candidate import Candidate, fit_families
 from reliability.inference.cautions import FAMILIES_WITH_TAIL, USE_OF_TAIL
 from reliability.inference.likelihood import FITTED_FAMILIES, WITH_FREE_TAIL
@@ -39,6 +40,8 @@ def fit_variable(
     known_cov: float | None = None,
     return_periods: Sequence[float] | None = None,
     reference_period: float | None = None,
+    time: Iterable[Any] | None = None,
+    year_starts: int | None = None,
 ) -> VariableFit:
     """Fit every family that the values allow by maximum likelihood, and rank the fits by AIC.
 
@@ -67,6 +70,9 @@ def fit_variable(
         return_periods: In years, for `return_levels()`. It says that the values are annual maxima.
         reference_period: The years of which `variable` and `line` are the maximum. It too says
             that the values are annual maxima.
+        time: The date of each value of a record, such as daily gusts, in which NaN is a gap. The
+            largest value of each year is then fitted.
+        year_starts: The month, from 1 to 12, in which those years start. 7 keeps a winter whole.
 
     Returns:
         A `VariableFit`. Its `variable` and `line` are the best fit, and `to_frame()` has them all.
@@ -82,7 +88,20 @@ def fit_variable(
         >>> rel.fit_variable(strengths, name="fc", families=["normal"], predictive=True).line
         'fc: {dist: student_t, dof: 4, location: 30, scale: 1.73205}'
     """
-    are_maxima = return_periods is not None or reference_period is not None
+    record = None
+    if time is not None:
+        if censored is not None:
+            raise InputError("the maxima of a dated record cannot be censored. Leave one out.")
+        record = annual_maxima(values, time, year_starts)
+        values = record.values
+        if len(values) < LEAST_VALUES:
+            raise InputError(
+                f"the record has {len(values)} full year(s), and a fit to annual maxima needs "
+                f"{LEAST_VALUES}. Fit its peaks over a threshold instead."
+            )
+    elif year_starts is not None:
+        raise InputError("year_starts would be ignored without time. Give both, or neither.")
+    are_maxima = any(each is not None for each in (return_periods, reference_period, time))
     _refuse_conflicts(flag("predictive", predictive), known_cov, are_maxima)
     least = LEAST_PREDICTIVE_VALUES if predictive else LEAST_VALUES
     sample = checked_sample(values, censored, censoring, least)
@@ -116,6 +135,7 @@ def fit_variable(
         chosen_predictive=chosen_predictive,
         reference_period=checked_reference_period(reference_period) if are_maxima else None,
         return_periods=periods,
+        record=record,
     )
     if notes := fit.notes():
         warn(" ".join(notes))
@@ -173,7 +193,7 @@ def _refuse_conflicts(predictive: bool, known_cov: float | None, are_maxima: boo
         raise InputError("known_cov would be ignored unless predictive is true. Set that too.")
     if predictive and are_maxima:
         raise InputError(
-            "predictive is for test results, and return_periods and reference_period are for "
+            "predictive is for test results, and time, return_periods and reference_period are for "
             "annual maxima. Give one or the other."
         )
 

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reliability.errors import InputError, number, warn
+from reliability.inference import cautions
 from reliability.inference.candidate import Candidate, fit_families
 from reliability.inference.entry import Entry
 from reliability.inference.fitting import checked_families, ranked_for
@@ -42,9 +43,8 @@ _FAMILIES = ("generalized_pareto", "exponential")
 _LEAST_PEAKS = 10  # fewer say nothing about a shape
 _THRESHOLDS = 12  # that are compared: enough to show a trend
 _MORE_EXCEEDANCES = 3  # the lowest of them has this many times as many as the chosen one
-_RARELY = (
-    0.05  # the share of reference periods with no peak, or of rows with no value, worth a word
-)
+# The share of reference periods with no peak, or of rows with no value, that is worth a word.
+_RARELY = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -109,8 +109,11 @@ class PeaksFit(VariableFit):
 
     def notes(self) -> list[str]:
         """The warnings of any fit, and those about the record."""
+        return [*cautions.notes_on(self), *self._notes_on_record()]
+
+    def _notes_on_record(self) -> list[str]:
         series = self.series
-        notes = super().notes()
+        notes = []
         if series.separation is None and series.clusters_over(self.threshold):
             notes.append(
                 "Values over the threshold come in runs, so one storm may count as several peaks, "

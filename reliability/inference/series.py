@@ -1,23 +1,22 @@
 """A record of measurements, and its independent peaks over a threshold."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from reliability.errors import InputError, brief, number
+from reliability.errors import InputError, number
+from reliability.inference.dates import read_dates
 from reliability.numerics.quantiles import Array
 
 _DAYS_A_YEAR = 365.25
-_SECONDS_A_DAY = 86_400
+SECONDS_A_DAY = 86_400
 _USUAL_SEPARATION = 3.0  # days: about the time that a weather system takes to pass
 _LEAST_COVERAGE = 0.95  # of its span; an error of 5% in the rate moves a return level by under 1%
 _ROUNDING = 1e-6  # days: a gap of just the separation is not taken for more
 _CLUSTERING_P = 0.01  # so that one independent record in a hundred gets the warning
-_DAY_FIRST = re.compile(r"(\d{1,2})\.(\d{1,2})\.(\d{4})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +68,15 @@ def checked_series(
     separation: float | None,
 ) -> Series:
     """The record that a user gave. The arguments are those of `fit_peaks`."""
-    data = np.array([np.nan if _is_gap(value) else number("a value", value) for value in values])
+    data = values_with_gaps(values)
     rows = np.flatnonzero(~np.isnan(data))
-    if len(rows) < 2:
-        raise InputError("the record needs more than one value.")
     if separation is not None:
         separation = number("separation", separation, above=0)
 
     when = rows.astype(float)
     if times is not None:
-        dates = list(times) if isinstance(times, Iterable) else []
-        if isinstance(times, str) or len(dates) != len(data):
-            raise InputError(f"time needs one date for each of the {len(data):,} values.")
-        when = np.array([as_date(dates[row]).timestamp() / _SECONDS_A_DAY for row in rows])
+        _, dates = dated_rows(data, times)
+        when = np.array([date.timestamp() / SECONDS_A_DAY for date in dates])
         separation = separation or _USUAL_SEPARATION
     elif separation is not None and separation < 1:
         raise InputError("without dates, separation counts rows. Give 1 or more, or give time.")
@@ -101,20 +96,21 @@ def checked_series(
     )
 
 
-def as_date(value: Any) -> datetime:
-    """A date, with any time of day. Text must leave no doubt as to which number is the month."""
-    text = str(value).strip().replace("/", "-")
-    if day_first := _DAY_FIRST.match(text):
-        day, month, year = day_first.groups()
-        text = f"{year}-{month:0>2}-{day:0>2}{text[day_first.end() :]}"
-    try:
-        date = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"{brief(value)} is not a clear date. Write 2020-01-31 or 31.01.2020, with any time as "
-            "14:30. Or leave out time, and give years, and separation in rows."
-        ) from None
-    return date if date.tzinfo else date.replace(tzinfo=UTC)
+def values_with_gaps(values: Sequence[float] | Array) -> Array:
+    """A user's values, with NaN for each gap."""
+    data = np.array([np.nan if _is_gap(value) else number("a value", value) for value in values])
+    if (~np.isnan(data)).sum() < 2:
+        raise InputError("the record needs more than one value.")
+    return data
+
+
+def dated_rows(data: Array, times: Iterable[Any]) -> tuple[Array, list[datetime]]:
+    """The rows that have a value, and the date of each."""
+    dates = list(times) if isinstance(times, Iterable) else []
+    if isinstance(times, str) or len(dates) != len(data):
+        raise InputError(f"time needs one date for each of the {len(data):,} values.")
+    rows = np.flatnonzero(~np.isnan(data))
+    return rows, read_dates([dates[row] for row in rows], [f"time[{row}]" for row in rows])
 
 
 def _is_gap(value: Any) -> bool:

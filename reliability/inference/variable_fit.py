@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from reliability.inference import cautions
+from reliability.inference.annual_maxima import AnnualMaxima
 from reliability.inference.candidate import Candidate
 from reliability.inference.entry import Entry
 from reliability.inference.predictive import Predictive, predictive_of
@@ -36,6 +37,7 @@ class VariableFit:
         reference_period: The years of which `line` gives the maximum. It is None unless the values
             were said to be annual maxima or peaks.
         return_periods: Those of `return_levels`, if any are wanted.
+        record: How the values were taken from a dated record, if they were.
     """
 
     name: str
@@ -47,6 +49,7 @@ class VariableFit:
     chosen_predictive: Predictive | None = None
     reference_period: float | None = None
     return_periods: tuple[float, ...] = ()
+    record: AnnualMaxima | None = None
 
     @property
     def values(self) -> Array:
@@ -135,7 +138,11 @@ class VariableFit:
 
     def notes(self) -> list[str]:
         """Why the line may be unsafe: a missing tail, few values, a rival or a poor fit."""
-        return cautions.notes_on(self)
+        return [*self._notes_on_record(), *cautions.notes_on(self)]
+
+    def _notes_on_record(self) -> list[str]:
+        """Why the values may not be the annual maxima that they are taken for."""
+        return self.record.notes if self.record else cautions.too_many_years(self)
 
     def __repr__(self) -> str:
         table = self.to_frame().drop(columns="line")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from reliability.inference.cautions import has_few_values
 from reliability.inference.likelihood import WITH_FREE_TAIL
 from reliability.inference.peaks import PeaksFit
+from reliability.inference.return_levels import peaks_a_year_above
 from reliability.inference.sample import MEANING_OF_CENSORED
 from reliability.inference.variable_fit import VariableFit
 from reliability.report import fit_plots
@@ -28,7 +29,20 @@ def verdict(fit: VariableFit) -> list[str]:
     lines = [f"  {fit.line}"]
     if by_use := fit.lines_by_use():
         lines = [text for use, line in by_use.items() for text in (f"{use}:", f"  {line}")]
-    return [f"{_choice(fit)} {purpose}:", *lines, *_sample(fit)]
+    return [f"{_choice(fit)} {purpose}:", *lines, *_characteristic(fit), *_sample(fit)]
+
+
+def _characteristic(fit: VariableFit) -> list[str]:
+    """The characteristic value of EN 1991, which is no usual fractile of several years' maximum."""
+    if not fit.over_reference_period:
+        return []
+    if isinstance(fit, PeaksFit) and peaks_a_year_above(_QUOTED_PERIOD) >= fit.rate:
+        return []  # it lies below the threshold
+    level = fit.levels_of(fit.candidates[0]).level(_QUOTED_PERIOD)
+    return [
+        f"For partial factors, the characteristic value is the {_QUOTED_PERIOD}-year level:",
+        f"  characteristic: {{{fit.name}: {level:.6g}}}",
+    ]
 
 
 def _choice(fit: VariableFit) -> str:
@@ -73,10 +87,13 @@ def _sample(fit: VariableFit) -> list[str]:
         if series.separation is not None:
             unit = "day(s)" if series.is_dated else "row(s)"
             storms = f"Exceedances up to {series.separation:g} {unit} apart count as one."
+        peak = fit.candidates[0]
         return [
             f"In {series.years:.4g} years, {fit.rate:.4g} peaks a year exceed {fit.threshold:g}. "
-            f"{storms}"
+            f"{storms} The largest of {peak.dist} peaks is a {fit.entry_of(peak).dist} variable."
         ]
+    if fit.record and fit.record.readings > len(fit.values):
+        return [f"They are the largest of each year, from {fit.record.readings:,} dated values."]
     if censored := len(fit.sample.limits):
         meaning = MEANING_OF_CENSORED[fit.sample.censoring]
         return [f"{censored:,} of the values are censored: the true value is {meaning} that given."]
@@ -167,7 +184,7 @@ def return_levels(fit: VariableFit, levels: "DataFrame") -> Section:
         "A year's maximum exceeds each level with a probability of 1 in its period. low and high "
         "bound a 95% interval by the profile likelihood, which takes the family as right."
     )
-    if not isinstance(fit, PeaksFit):
+    if not isinstance(fit, PeaksFit) and not fit.record:
         text += " Each value must be the largest of one year."
     caption = "Return levels with their 95% intervals. The points are the record."
     plot = Plot("return_levels", lambda: fit_plots.return_levels(fit, levels), caption)

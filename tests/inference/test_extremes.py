@@ -126,7 +126,7 @@ def test_a_record_of_unclear_length_or_dates_is_refused():
     for arguments, message in (
         ({"values": values}, "needs the length of the record"),
         ({"values": with_hole, "time": dates}, "span 4 years.*cover 3"),
-        ({"values": values, "time": dates.strftime("%m/%d/%Y")}, "not a clear date"),
+        ({"values": values, "time": dates.strftime("%m/%d/%y")}, "not a clear date"),
         ({"values": values, "years": 4000, "return_periods": [2]}, "below the threshold"),
         ({"values": values - 100, "years": 4}, "0 peaks exceed"),
     ):
