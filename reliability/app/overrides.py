@@ -146,11 +146,10 @@ def _apply(content: dict[str, Any], action: str, path: list[str], value: Any) ->
 
 
 def _clear_excluded_key(content: dict[str, Any], given: str) -> None:
-    """Clear the key that cannot stand beside the `given` one, if there is such a key."""
-    for pair in _EXCLUSIVE_KEYS:
-        if given in pair:
-            (other,) = pair - {given}
-            content[other] = None
+    """Clear any key that cannot stand beside the `given` one."""
+    for keys in _EXCLUSIVE_KEYS:
+        if given in keys:
+            content |= dict.fromkeys(keys - {given})
 
 
 def _is_partial(value: Any, section: str) -> bool:

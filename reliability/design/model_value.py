@@ -7,6 +7,7 @@ from reliability.design.sizing import Sizing, size
 from reliability.design.trials import Method
 from reliability.errors import InputError, located, mapping, unknown
 from reliability.methods.automatic.auto import auto
+from reliability.problem.limit_state import FAILURE_KEYS
 from reliability.problem.problem import Problem
 from reliability.problem.sections import as_variable
 from reliability.variables.variable import Variable
@@ -29,7 +30,8 @@ def compare_models(
     Args:
         problem: A problem that has the model error among its variables.
         candidates: By the name of each model, its error as a variable. For a model that differs
-            in more than that, a dict with any of `error`, `limit_state` and `models`.
+            in more than that, a dict with any of `error`, `formulas`, `models`, and
+            `limit_state`, `fails_when` or `utilisation`.
         error: The name of the problem's variable for observed over predicted.
         solve_for: A design parameter to size under each model.
         method: What solves each problem, and judges the sizing.
@@ -74,7 +76,7 @@ def _with_candidate(problem: Problem, error: str, candidate: Any) -> Problem:
     if is_a_variable:
         changes = {"error": candidate}
     else:
-        changes = mapping(candidate, ("error", "limit_state", "models"))
+        changes = mapping(candidate, ("error", "formulas", "models", *FAILURE_KEYS))
     variable = as_variable(changes.pop("error", problem.variables[error]))
     return problem.replace(variables=problem.variables | {error: variable}, **changes)
 

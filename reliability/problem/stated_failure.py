@@ -75,10 +75,11 @@ def _check_is_no_misspelt_kind(modes: dict[str, Any]) -> None:
     for name in modes:
         if difflib.get_close_matches(name.lower(), _KINDS, cutoff=_LIKE_A_KIND):
             raise unknown("key", name, _KINDS)
-        if len(modes) == 1 and isinstance(modes[name], Mapping | list | tuple):
-            inner = modes[name]
-            if not (isinstance(inner, Mapping) and len(inner) == 1):
-                raise unknown("key", name, _KINDS)
+        mode = modes[name]
+        is_a_mode = isinstance(mode, str) or callable(mode)
+        is_a_mode |= isinstance(mode, Mapping) and len(mode) == 1
+        if len(modes) == 1 and not is_a_mode:
+            raise unknown("key", name, _KINDS)
 
 
 def _function(function: Any, known: Collection[str], label: str, stated_as: str) -> Function:

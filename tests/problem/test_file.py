@@ -62,7 +62,7 @@ LN = "{dist: lognormal, mean: 1, cov: 1}"
         (f"variables: {{x: {N}}}\nlimit_state: x\nlimit_state: -x", "line 3: duplicate key"),
         (f"variables: {{x: {N}}}\nlimit_state: __import__('os').system('true')", "not allowed"),
         (f"variables: {{x: {N}}}\nlimit_state: x.__class__", "not allowed"),
-        (f"variables: {{x: {N}}}\nlimit_state: x^2", r"Write '\*\*'"),
+        (f"variables: {{x: {N}}}\nlimit_state: x & 2", "write 'and'"),
         (f"variables: {{x: {N}}}\nlimit_state: x + 9**9**9", "overflows"),
         (f"variables: {{x: {N}}}\nlimit_state: !!python/object/apply:os.getcwd []", "tags"),
         (f"variables: {{x: {N}}}\nlimit_state: {{python: 'gone.py:g'}}", "no such file"),

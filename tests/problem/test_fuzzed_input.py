@@ -1,9 +1,12 @@
 """A damaged expression or problem file either works or raises InputError."""
 
+import warnings
+
 import pytest
 import torch
 
 import reliability as rel
+from reliability.errors import InputWarning
 from reliability.problem.expression import Expression
 from tests.fuzzing import survivors
 from tests.support import TIE
@@ -24,6 +27,24 @@ def test_fuzzed_expressions():
     ):
         with pytest.raises(rel.InputError):
             Expression(text, ["x"])
+
+
+def test_fuzzed_notation_of_design_codes():
+    def attempt(text):
+        problem = rel.Problem(
+            {"λ": rel.Normal(mean=1, std=0.2)},
+            formulas={"lambda": "2 * λ", "k": text},
+            fails_when="k > 3",
+            design_table={"Curve": ["a", "b"], "t": [8, 12]},
+        )
+        problem.evaluate()
+
+    sample = (
+        'where(Curve == "b" and not λ > 1 or t ≤ 10, 5% * lambda^2, atan2(λ, t²)) '
+        "+ interp(λ, [0, 1, t], [2, 3, 5]) * clip(λ, 0, 1) - mean([λ, t, 2] / 2) + [t, λ][1]"
+    )
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        assert 50 < survivors(2000, sample, attempt) < 2000
 
 
 def test_fuzzed_problem_files(tmp_path):
