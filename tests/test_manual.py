@@ -18,6 +18,7 @@ RUNNABLE = [
     "docs/tutorial.md",
     "docs/python.md",
     "docs/problem-file.md",
+    "docs/formulas.md",
     "docs/fitting.md",
     "docs/tables.md",
 ]

@@ -52,6 +52,11 @@ class Computed(ABC):
         return 1 + max((getattr(part, "depth", 0) for part in self.parts()), default=0)
 
     @cached_property
+    def forks(self) -> int:
+        """How many `min`, `max` and tests it would show, with its formulas written out."""
+        return is_fork(self) + sum(getattr(part, "forks", 0) for part in operands_of(self))
+
+    @cached_property
     def is_always_defined(self) -> bool:
         """Whether it has a finite slope wherever its names are finite."""
         return False
@@ -145,6 +150,26 @@ class Where(Computed):
                 own = Taken(mask, self.uses)
             branches.append(builder.add(branch, own))
         return builder.apply(_select, condition, *branches)
+
+
+@dataclass(frozen=True)
+class Whole(Computed):
+    """A node whose `min`, `max` and tests are not searched apart."""
+
+    node: Computed
+
+    def parts(self) -> Sequence[Node]:
+        return [self.node]
+
+    def add_to(self, builder: Builder, taken: Taken | None) -> Slot:
+        return builder.add(self.node, taken)
+
+
+def is_fork(node: Node) -> bool:
+    """Whether the node itself is a `where`, or has a `min`, a `max` or a comparison as a step."""
+    functions = [function for function, _ in node.steps] if isinstance(node, Chain) else []
+    chooses = any(one in (minimum, maximum) or isinstance(one, Comparison) for one in functions)
+    return chooses or isinstance(node, Where)
 
 
 def _are_defined(nodes: Sequence[Node]) -> bool:

@@ -10,10 +10,15 @@ import numpy as np
 from reliability.errors import InputError, brief, located, number
 from reliability.problem.designs import parse_grid
 from reliability.problem.expression import Expression
+from reliability.problem.expression_tree import Computed, Node, Whole, is_fork
 from reliability.problem.notation import as_python_reads, words_of
+from reliability.problem.shapes import is_test, nodes_in
 from reliability.problem.vocabulary import Vocabulary
 
 MAX_LIST_ITEMS = 20_000  # as many as a vector variable may have
+# A formula may always have this many forks. With more, it may repeat each so often on average.
+_MOST_FORKS = 16
+_MOST_REPEATS = 4
 
 
 def is_list(entry: object) -> bool:
@@ -45,8 +50,22 @@ def with_formulas(vocabulary: Vocabulary, texts: Mapping[str, str]) -> Vocabular
     vocabulary = replace(vocabulary, formulas=formulas)
     for name in _in_order(texts):
         with located(f"formulas.{name}"):
-            formulas[name] = Expression(texts[name], vocabulary, may_be_vector=True)
+            formula = Expression(texts[name], vocabulary, may_be_vector=True)
+        formula.root = _whole_if_tangled(formula.root)
+        formulas[name] = formula
     return vocabulary
+
+
+def _whole_if_tangled(root: Node) -> Node:
+    """Keep a formula whole if its branches would multiply, as in the steps of an iteration.
+
+    A formula that uses the one before it twice has twice as many branches as that one. The methods
+    then search it as they do a Python function.
+    """
+    if not isinstance(root, Computed) or root.forks <= _MOST_FORKS or is_test(root):
+        return root
+    distinct = sum(map(is_fork, nodes_in(root)))
+    return Whole(root) if root.forks > _MOST_REPEATS * distinct else root
 
 
 def _in_order(texts: Mapping[str, str]) -> list[str]:

@@ -15,7 +15,7 @@ from torch import Tensor
 from reliability.errors import InputError
 
 # Nested `where`s are the only thing that can make a program longer than its text.
-MAX_OPERATIONS = 1_000_000
+MAX_OPERATIONS = 300_000
 
 Slot = int  # the place of a result in the list of all results
 NAMES: Slot = 0  # holds the named values that the program is given

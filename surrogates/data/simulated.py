@@ -115,14 +115,14 @@ def from_response(
     device: str,
     counted: WholeNumbers | None = None,
 ) -> Dataset:
-    """Inputs → the limit state, or one of the problem's models.
+    """Inputs → the limit state, or one of the problem's models or formulas.
 
     Half the points lie at all distances out to `reach`, or past the design point if that is
     farther. The other half gather around the design point, where that is cheap to find.
 
     Args:
         problem: It gives the variables, and the ranges of any design parameters.
-        target: The name of the model to learn. None learns the limit state.
+        target: The name of the model or the formula to learn. None learns the limit state.
         samples: The count of points. Each has a design of its own.
         reach: A distance from the origin of standard normal space.
         seed: Sets the points.
@@ -130,8 +130,9 @@ def from_response(
         counted: The parameters that take whole numbers only, if not those of the usual rule.
     """
     models = checked(problem).models
-    if target is not None and target not in models:
-        raise unknown("model for data.target", target, models)
+    formulas = checked(problem).vocabulary.formulas
+    if target is not None and target not in models and target not in formulas:
+        raise unknown("model or formula for data.target", target, [*models, *formulas])
     count = whole("data.samples", samples, 2, MAX_ROWS)
     on_device = resolve_device(device)
     counted = counted or WholeNumbers.of(checked(problem).designs)
