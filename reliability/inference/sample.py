@@ -100,6 +100,8 @@ def checked_sample(
 ) -> Sample:
     """The sample that a user gave. The arguments are those of `fit_variable`."""
     data = np.array([number("a test result", value) for value in values])
+    if not len(data):
+        raise InputError("there are no values to fit.")
     if not least <= len(data) <= MOST_VALUES or data.min() == data.max():
         raise InputError(f"a fit needs {least} to {MOST_VALUES:,} values that are not all equal.")
     if censored is None:
