@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliability.errors import InputError, number
 from reliability.inference.dates import read_dates
@@ -104,7 +105,7 @@ def values_with_gaps(values: Sequence[float] | Array) -> Array:
     return data
 
 
-def dated_rows(data: Array, times: Iterable[Any]) -> tuple[Array, list[datetime]]:
+def dated_rows(data: Array, times: Iterable[Any]) -> tuple[NDArray[np.intp], list[datetime]]:
     """The rows that have a value, and the date of each."""
     dates = list(times) if isinstance(times, Iterable) else []
     if isinstance(times, str) or len(dates) != len(data):

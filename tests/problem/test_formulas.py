@@ -86,6 +86,7 @@ def test_the_footing():
 def test_every_way_to_state_failure_gives_one_answer(failure):
     problem = rel.Problem(R_AND_S, formulas={"margin": "R - S"}, **failure)
     assert float(rel.form(problem).beta) == pytest.approx(2, abs=1e-4)
+    assert float(rel.fosm(problem).beta) == pytest.approx(2, abs=1e-4)
     sampled = rel.auto(problem)
     assert float(sampled.pf) == pytest.approx(stats.norm.sf(2), rel=4 * float(sampled.cov))
 
