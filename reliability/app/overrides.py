@@ -25,7 +25,7 @@ _ACTION_OF_PREFIX = {"": "set", "+": "add", "++": "add", "~": "drop"}
 
 # The user chooses the names in these sections. A new one needs a +, so that a typo is caught.
 _SECTIONS_OF_NAMES = ("variables", "design", "constants", "formulas", "models")
-# A problem may have only one key of each pair, so giving one clears the other.
+# Giving one key of a set clears the others, unless the file has a table times a grid.
 _EXCLUSIVE_KEYS = ({"design", "design_table"}, {"target_beta", "target_pf"}, set(FAILURE_KEYS))
 
 _ASKS_FOR_A_SWEEP = ("--multirun", "-m", "hydra.mode=MULTIRUN")
@@ -148,7 +148,8 @@ def _apply(content: dict[str, Any], action: str, path: list[str], value: Any) ->
 def _clear_excluded_key(content: dict[str, Any], given: str) -> None:
     """Clear any key that cannot stand beside the `given` one."""
     for keys in _EXCLUSIVE_KEYS:
-        if given in keys:
+        is_product = "design" in keys and all(content.get(key) for key in keys)
+        if given in keys and not is_product:
             content |= dict.fromkeys(keys - {given})
 
 

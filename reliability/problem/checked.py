@@ -10,7 +10,8 @@ from torch import Tensor
 
 from reliability.errors import InputError, located, mapping, number, unknown
 from reliability.problem.batch import Batch
-from reliability.problem.designs import Designs, parse_grid, parse_table
+from reliability.problem.design_product import has_texts, parse_designs
+from reliability.problem.designs import Designs
 from reliability.problem.formulas import formula_text, is_list, with_formulas
 from reliability.problem.function_check import check_function
 from reliability.problem.joint_distribution import (
@@ -33,7 +34,7 @@ from reliability.problem.sections import (
     words_in,
 )
 from reliability.problem.stated_failure import parse_failure
-from reliability.problem.text_columns import codes_of, text_columns
+from reliability.problem.text_columns import codes_of, different_texts, text_columns
 from reliability.problem.trial_points import TrialPoints
 from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.variable import Parameter, Variable, as_parameter
@@ -119,13 +120,13 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     wanted |= {name for model in models.values() for name in model.wanted()}
     wanted -= {*variables, *constants, *models, *formulas}
     designs = _parse_designs(stated, variables, constants, wanted, folder)
-    check_names(variables, constants, designs.values, models, formulas)
+    check_names(variables, constants, {**designs.values, **designs.crossed}, models, formulas)
 
     texts = text_columns(designs, wanted - set(designs.values))
     vocabulary = Vocabulary(
         names=dict.fromkeys([*designs.values, *constants, *variables, *models]),
         sizes={name: size for name, x in variables.items() if (size := getattr(x, "size", None))},
-        texts={name: set(column) for name, column in texts.items()},
+        texts=different_texts(designs, texts),
     )
     vocabulary = with_formulas(vocabulary, formulas)
     codes = {name: codes_of(column) for name, column in texts.items()}
@@ -171,19 +172,15 @@ def _parse_designs(
 ) -> Designs:
     """The designs, from a table, from a grid, or from parameters that were given as tensors."""
     grid, table = stated["design"], stated["design_table"]
-    if table is not None:
-        if grid:
-            raise InputError("give design or design_table, not both.")
-        with located("design_table"):
-            return parse_table(table, folder, wanted)
+    if table is not None or has_texts(grid):
+        return parse_designs(grid or None, table, folder, wanted)
     parameters = list(constants.values())
     for variable in variables.values():
         parameters += variable.parameters.values()
     longest = max((value.numel() for value in parameters if isinstance(value, Tensor)), default=1)
     if not grid and longest > 1:
         return Designs({}, is_grid=False, labels={"design": list(range(longest))})
-    with located("design"):
-        return parse_grid({} if grid is None else grid)
+    return parse_designs(grid, None, folder, ())
 
 
 def _parse_distribution(

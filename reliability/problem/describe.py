@@ -8,9 +8,9 @@ from torch import Tensor
 
 from reliability.numerics.streams import Stream
 from reliability.problem.checked import CPU, CheckedProblem
+from reliability.problem.design_product import as_stated
 from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked
-from reliability.problem.text_columns import text_columns
 from reliability.variables.marginal import Marginal
 
 _MOST_LISTED = 10_000  # values or designs; more would swamp a run's record
@@ -23,6 +23,8 @@ _PROBE_WIDTH = 2
 
 def _plain(value: Any) -> Any:
     """A tensor as a list, or as its hash if it is long. Anything else stays as it is."""
+    if isinstance(value, list) and len(value) > _MOST_LISTED and isinstance(value[0], str):
+        return {"count": len(value), "sha256": hashlib.sha256(ascii(value).encode()).hexdigest()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
     if not isinstance(value, Tensor):
@@ -46,33 +48,29 @@ def describe(problem: Problem) -> dict[str, Any]:
         for name, value in parts.distribution.characteristic.items()
         if value.shift is None  # otherwise it follows from the variable's own entry
     }
-    design_key = "design" if parts.designs.is_grid else "design_table"
+    designs = {
+        key: {name: _plain(values) for name, values in entry.items()}
+        for key, entry in as_stated(parts.designs).items()
+    }
     return {
         "name": problem.name,
         "description": problem.description,
         "variables": variables,
         "correlation": [[a, b, _plain(value)] for a, b, value in problem.correlation],
         "constants": {name: _plain(value) for name, value in problem.constants.items()},
-        design_key: {name: _plain(values) for name, values in parts.designs.values.items()},
+        **designs,
         "models": {name: model.describe() for name, model in parts.models.items()},
         "limit_state": parts.limit_state.describe(),
         "characteristic": characteristic,
         "target_beta": problem.target_beta,
         "on_nan": problem.on_nan,
-    } | _formulas_and_texts(parts)
+    } | _formulas(parts)
 
 
-def _formulas_and_texts(parts: CheckedProblem) -> dict[str, Any]:
-    """The named formulas, and a design table with the text columns that are compared."""
-    entries: dict[str, Any] = {}
-    if formulas := parts.vocabulary.formulas:
-        entries["formulas"] = {name: formula.text for name, formula in formulas.items()}
-    if texts := text_columns(parts.designs, parts.parameters.texts):
-        if len(parts.designs) > _MOST_LISTED:
-            texts = {name: _plain(codes) for name, codes in parts.parameters.texts.items()}
-        numbers = {name: _plain(values) for name, values in parts.designs.values.items()}
-        entries["design_table"] = texts | numbers
-    return entries
+def _formulas(parts: CheckedProblem) -> dict[str, Any]:
+    """The named formulas, if there are any."""
+    texts = {name: formula.text for name, formula in parts.vocabulary.formulas.items()}
+    return {"formulas": texts} if texts else {}
 
 
 @torch.no_grad()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from reliability.errors import InputError, brief, located, mapping, number, whol
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 from reliability.tables import reader
-from reliability.tables.names import best_matches
+from reliability.tables.names import best_matches, differs_in_case
 from reliability.tables.remarks import Remarks
 from reliability.tables.table import Table
 
@@ -33,6 +33,8 @@ _MAX_ROUNDED_MAGNITUDE = 1e12
 # far above the rounding of (stop - start) / step, even in a range of MAX_DESIGNS values.
 _STEP_TOLERANCE = 1e-6
 
+Axis = Tensor | list[str]  # the values of one entry of `design`
+
 
 @dataclass(frozen=True)
 class Designs:
@@ -46,6 +48,11 @@ class Designs:
         written_as_decimals: The axes of a grid that were given as 3.0, say, and not as 3.
         headers: By parameter, its column's header in a file, if that is not just its name.
         remarks: What was passed over in that file, and what is in doubt.
+        categories: The labels that the problem names, and so may compare with a text.
+        crossed: The axes of a `design` that was written out as rows, because it has texts or stands
+            beside a table. Each row of that table is repeated at every point of these axes.
+        texts_of_whole: If these are some rows of a table, all the texts that its categories have.
+        source: The table's file, from which a further column can be read as numbers.
     """
 
     values: dict[str, Tensor]
@@ -54,6 +61,10 @@ class Designs:
     written_as_decimals: frozenset[str] = frozenset()
     headers: dict[str, str] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
+    categories: tuple[str, ...] = ()
+    crossed: dict[str, Axis] = field(default_factory=dict)
+    texts_of_whole: dict[str, frozenset[str]] = field(default_factory=dict)
+    source: Table | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,6 +78,35 @@ class Designs:
 
     def __len__(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def points(self) -> int:
+        """How many designs in a row share one row of the user's table."""
+        return math.prod(len(axis) for axis in self.crossed.values())
+
+    @property
+    def has_table(self) -> bool:
+        """Whether some of the columns come from a `design_table`."""
+        return not self.is_grid and len(self.values) + len(self.labels) > len(self.crossed)
+
+    def at_rows(self, rows: np.ndarray) -> "Designs":
+        """A table of the designs at `rows`, which may repeat, each with its labels."""
+        values = {name: column[rows] for name, column in self.columns().items()}
+        labels = {
+            header: [column[row] for row in rows.tolist()] for header, column in self.labels.items()
+        }
+        if self.is_grid and not values:  # a table needs a column, to have a length
+            labels = {"design": rows.tolist()}
+        texts = {header: frozenset(self.labels[header]) for header in self.categories}
+        return replace(
+            self,
+            values=values,
+            is_grid=False,
+            labels=labels,
+            crossed={},
+            texts_of_whole=texts | self.texts_of_whole,
+            source=None,
+        )
 
     def columns(self, rows: slice = slice(None)) -> dict[str, Tensor]:
         """Each parameter's value in the designs at `rows`: [designs].
@@ -105,7 +145,39 @@ class Designs:
         """One design in words, such as "thickness=0.3, span=4", `without` one parameter."""
         values = self.columns(slice(row, row + 1))
         values = {name: value for name, value in values.items() if name != without}
-        return ", ".join(f"{name}={float(value.detach()):g}" for name, value in values.items())
+        texts = [name for name in self.labels if name in self.crossed or name in self.categories]
+        parts = [f"{name}={self.labels[name][row]}" for name in texts]
+        parts += [f"{name}={float(value.detach()):g}" for name, value in values.items()]
+        return ", ".join(parts)
+
+    def row_names(self) -> tuple[str, list[str]]:
+        """A header, and under it a name for each row of the user's table, such as "HEA 200".
+
+        They are the first column of text that tells the rows apart, or else the rows' numbers.
+        """
+        for header, column in self.labels.items():
+            names = column[:: self.points]
+            are_distinct = len(set(names)) == len(names)
+            if header not in self.crossed and are_distinct and any(map(is_text, names)):
+                return header, [str(name) for name in names]
+        return "table row", [f"row {row + 1}" for row in range(len(self) // self.points)]
+
+
+def is_text(value: object) -> bool:
+    """Whether a value is a text that does not spell a number, as "1e3" does."""
+    if not isinstance(value, str):
+        return False
+    try:
+        number("a value", value)
+    except InputError:
+        return value.strip().lstrip("+-").lower() not in ("nan", "inf", "infinity")
+    return False
+
+
+def named_labels(labels: Collection[str], wanted: Collection[str]) -> tuple[str, ...]:
+    """The headers among `labels` that one of the `wanted` names means."""
+    meant = {header for name in wanted for header in best_matches(name, labels)}
+    return tuple(header for header in labels if header in meant)
 
 
 @dataclass(frozen=True)
@@ -144,7 +216,7 @@ def parse_grid(entry: object) -> Designs:
             design_count *= ranges[name].count
         else:
             design_count *= max(_length(axis), 1)  # an empty axis is refused below
-    _check_size(design_count, len(given))
+    check_size(design_count, len(given))
 
     axes = {}
     for name, axis in given.items():
@@ -207,6 +279,8 @@ def parse_table(entry: Any, base: Path, wanted: Collection[str]) -> Designs:
         wanted: The names that the problem may use as design parameters. They pick the columns of
             a file; the other columns become labels, and so does every column of text.
     """
+    if isinstance(entry, Designs):  # some designs of a problem that has been checked
+        return entry
     if isinstance(entry, str | Path):
         entry = {"path": entry}
     if not hasattr(entry, "items"):
@@ -214,7 +288,7 @@ def parse_table(entry: Any, base: Path, wanted: Collection[str]) -> Designs:
     names_a_file = any(isinstance(value, str | Path) for _, value in entry.items())
     if names_a_file:
         return _from_file(entry, base, wanted)
-    return _from_columns({str(name): column for name, column in entry.items()})
+    return _from_columns({str(name): column for name, column in entry.items()}, wanted)
 
 
 def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
@@ -222,7 +296,7 @@ def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
     options = mapping(entry, ("path", *reader.OPTIONS))
     path = str(options.pop("path", "")).replace("\\", "/")  # it may have been written on Windows
     table = reader.read_table(base / path, wanted=wanted, is_sample=False, **options)
-    _check_size(len(table.lines), len(table.columns))
+    check_size(len(table.lines), len(table.columns))
     if not table.has_header:
         raise InputError(
             f"{table.path}: no header: add a row of column names above the numbers, or set "
@@ -243,7 +317,15 @@ def _from_file(entry: object, base: Path, wanted: Collection[str]) -> Designs:
     headers = {
         name: header for header, name in name_by_header.items() if name in values and name != header
     }
-    return Designs(values, is_grid=False, labels=labels, headers=headers, remarks=table.remarks)
+    return Designs(
+        values,
+        is_grid=False,
+        labels=labels,
+        headers=headers,
+        remarks=table.remarks,
+        categories=tuple(header for header in labels if header in name_by_header),
+        source=table,
+    )
 
 
 def _complete_texts(table: Table, header: str) -> list[str]:
@@ -268,22 +350,57 @@ def _names_by_header(table: Table, wanted: Collection[str]) -> dict[str, str]:
     return names
 
 
-def _from_columns(columns: dict[str, Any]) -> Designs:
-    """A table from columns in memory. Those of text are labels, and the others are parameters."""
+def _from_columns(columns: dict[str, Any], wanted: Collection[str]) -> Designs:
+    """A table from columns in memory. Those of text are labels, and the others are parameters.
+
+    A header that cannot be a name, such as "A [cm2]", is matched to the `wanted` ones as in a file.
+    """
     lengths = {_length(column) for column in columns.values()}
     if len(lengths) != 1:
         raise InputError("it needs one or more columns, all of one length.")
-    _check_size(lengths.pop(), len(columns))
+    check_size(lengths.pop(), len(columns))
 
+    name_by_header = {header: header for header in columns if header.isidentifier()}
+    name_by_header = _spelt_otherwise(columns, wanted) | name_by_header
+    named = named_labels(columns, wanted)
     values = {}
     labels = {}
-    for name, column in columns.items():
-        if _starts_with_text(column):
-            labels[name] = list(column)
-        else:
-            with located(name):
-                values[name] = _checked_vector(column)
-    return Designs(values, is_grid=False, labels=labels)
+    for header, column in columns.items():
+        with located(header):
+            if _starts_with_text(column):
+                labels[header] = _all_text(column) if header in named else list(column)
+            elif header in name_by_header:
+                values[name_by_header[header]] = _checked_vector(column)
+            else:
+                labels[header] = np.atleast_1d(column).tolist()
+    headers = {
+        name: header for header, name in name_by_header.items() if name in values and name != header
+    }
+    texts = tuple(
+        header for header in named if header in labels and _starts_with_text(labels[header])
+    )
+    return Designs(values, is_grid=False, labels=labels, headers=headers, categories=texts)
+
+
+def _spelt_otherwise(headers: Collection[str], wanted: Collection[str]) -> dict[str, str]:
+    """By header, the wanted name that it gives once its unit and its spaces are forgiven."""
+    names = {}
+    for name in sorted(wanted):
+        fitting = best_matches(name, headers)
+        if len(fitting) == 1 and not differs_in_case(name, fitting[0]):
+            names[fitting[0]] = name
+    return names
+
+
+def _all_text(column: Collection[Any]) -> list[str]:
+    """A column of text that the problem reads. A gap in it would silently equal no text."""
+    for row, value in enumerate(column, start=1):
+        if not isinstance(value, str) or not value:
+            raise InputError(
+                f"the column starts with a text, but row {row} has {brief(value)}. Give numbers "
+                "only, or a text in every row."
+            )
+    return list(column)
 
 
 def _starts_with_text(column: object) -> bool:
@@ -299,7 +416,7 @@ def _length(values: Any) -> int:
     return 1 if is_single else len(values)
 
 
-def _check_size(designs: int, parameters: int) -> None:
+def check_size(designs: int, parameters: int) -> None:
     """Refuse more designs or parameters than the limits allow."""
     if parameters > MAX_PARAMETERS:
         raise InputError(f"{parameters} parameters are over the limit of {MAX_PARAMETERS}.")

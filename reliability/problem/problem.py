@@ -39,8 +39,8 @@ class Problem:
         formulas: By name and in any order, expressions that other expressions may use.
         design: By name, the values of each design parameter. Every combination is a design, and
             the last parameter varies fastest.
-        design_table: In place of `design`, one design a row: a path, a DataFrame or a dict of
-            columns.
+        design_table: One design a row: a path, a DataFrame or a dict of columns. Beside `design`,
+            every row is taken at every point of that grid.
         constants: By name, a number or an expression of the design parameters.
         correlation: Pearson correlations, each `[name, name, value]`.
         models: By name, a surrogate, a `Solver` or a `Command` that the limit state may read.
@@ -151,11 +151,12 @@ class Problem:
         """A copy with some arguments replaced whole. A constant may become a design parameter."""
         arguments = dict(self._arguments)
         for pair in _EITHER_OR:  # a new value of either one replaces the old value of both
-            if any(key in changes for key in pair):
+            has_both = "design" in pair and arguments["design"] and self._checked.designs.has_table
+            if any(key in changes for key in pair) and not has_both:
                 arguments |= dict.fromkeys(pair)
         if "constants" not in changes:
-            designs: Any = changes.get("design") or changes.get("design_table")
-            now_designed = list(designs.keys()) if hasattr(designs, "keys") else []
+            given: list[Any] = [changes.get("design"), changes.get("design_table")]
+            now_designed = [name for part in given if hasattr(part, "keys") for name in part]
             arguments["constants"] = {
                 name: self.constants.get(name, value)
                 for name, value in (self._arguments["constants"] or {}).items()

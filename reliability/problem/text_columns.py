@@ -13,18 +13,39 @@ from reliability.tables.names import differs_in_case, match_name
 
 
 def text_columns(designs: Designs, wanted: Collection[str]) -> dict[str, list[str]]:
-    """By each `wanted` name that a column of labels has, its text in every design."""
+    """By each `wanted` name that a column of text has, its text in every design."""
     columns = {}
-    for name in sorted(wanted):
-        header = match_name(name, designs.labels)
-        if header is None or match_name(header, wanted) != name:
-            continue
-        columns[name] = [tidy(str(text)) for text in designs.labels[header]]
-        if differs_in_case(name, header):
+    for name, header in _headers(designs, wanted).items():
+        tidied = {text: tidy(str(text)) for text in set(designs.labels[header])}
+        columns[name] = [tidied[text] for text in designs.labels[header]]
+        reader_has_warned = designs.source is not None or header in designs.texts_of_whole
+        if differs_in_case(name, header) and not reader_has_warned:
             designs.remarks.warn(
                 f"'{name}' was read from the column '{header}', whose letter case differs."
             )
     return columns
+
+
+def different_texts(designs: Designs, wanted: Collection[str]) -> dict[str, set[str]]:
+    """By the same names, the texts against which the spelling in an expression is checked.
+
+    Some rows of a table keep the texts of the whole, so that a problem which is valid stays so.
+    """
+    texts = {}
+    for name, header in _headers(designs, wanted).items():
+        column = designs.texts_of_whole.get(header) or set(designs.labels[header])
+        texts[name] = {tidy(str(text)) for text in column}
+    return texts
+
+
+def _headers(designs: Designs, wanted: Collection[str]) -> dict[str, str]:
+    """By name, the header of its column. Of two names that fit a header, the closer one wins."""
+    headers = {}
+    for name in sorted(wanted):
+        header = match_name(name, designs.labels)
+        if header is not None and match_name(header, wanted) == name:
+            headers[name] = header
+    return headers
 
 
 def codes_of(texts: list[str]) -> Tensor:
