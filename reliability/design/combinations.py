@@ -2,7 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from reliability.design.some_designs import at_rows
 from reliability.errors import InputError
+from reliability.problem.designs import Designs
 from reliability.problem.problem import Problem, checked
 
 if TYPE_CHECKING:
@@ -25,18 +29,18 @@ def combinations_of_others(problem: Problem, parameter: str, target: float) -> P
 
     table = pd.DataFrame(designs.plain())
     if not _is_free(table, parameter):
-        table = table.drop(columns=_row_names(table, parameter, list(designs.labels)))
+        table = table.drop(columns=_row_names(table, parameter, designs))
     if not _is_free(table, parameter):
         raise InputError(
             f"{parameter} is a column of design_table that changes with the other columns, so "
-            "sizing it alone would invent rows that are not in the table. To choose a row, run "
-            "the table as it is, without solve_for, and take the lightest row whose meets_target "
-            f"is true (an option `choose` is planned for this). If {parameter} can take any value "
-            "in each row, give it the same value in all rows, and set sizing.bounds or "
-            "sizing.values."
+            "sizing it alone would invent rows that are not in the table. To pick the "
+            f"lightest row that meets the target, set choose={parameter} in place of solve_for, "
+            f"or call rel.choose. If {parameter} can take any value in each row, give it the same "
+            "value in all rows, and set sizing.bounds or sizing.values."
         )
-    table[parameter] = table[parameter].iloc[0]
-    return problem.replace(design_table=table.drop_duplicates(), target_beta=target)
+    rows = np.flatnonzero(~_combination_of_each_row(table.drop(columns=parameter)).duplicated())
+    held = {parameter: np.full(len(rows), table[parameter].iloc[0])}
+    return at_rows(problem, rows, held, labels=list(table.columns), target_beta=target)
 
 
 def _is_free(table: "DataFrame", parameter: str) -> bool:
@@ -49,15 +53,19 @@ def _is_free(table: "DataFrame", parameter: str) -> bool:
     return bool(combinations_by_value.max() == combination.nunique())
 
 
-def _row_names(table: "DataFrame", parameter: str, labels: list[str]) -> list[str]:
+def _row_names(table: "DataFrame", parameter: str, designs: Designs) -> list[str]:
     """The labels that only number the rows of a grid, as W1, W2 and so on do.
 
     Where no other parameter varies, such a label names the entries of a catalogue, and stays.
     """
-    others = table.drop(columns=[parameter, *labels])
+    labels = [name for name in designs.labels if name not in designs.crossed]
+    rows = table.iloc[:: designs.points].drop(columns=list(designs.crossed))  # the user's own
+    if parameter not in rows:
+        return []
+    others = rows.drop(columns=[parameter, *labels])
     if _combination_of_each_row(others).nunique() == 1:
         return []
-    return [label for label in labels if table[label].is_unique]
+    return [name for name in labels if rows[name].is_unique and name not in designs.categories]
 
 
 def _combination_of_each_row(table: "DataFrame") -> "Series":

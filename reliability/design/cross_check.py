@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from reliability.design.some_designs import at_rows
 from reliability.errors import InputError, choice
 from reliability.methods.automatic.auto import auto
 from reliability.methods.execution import MOST_DETAILS, Device
@@ -220,10 +221,7 @@ def _most_telling(rows: np.ndarray, beta: Array, target: float | None) -> np.nda
 
 def _only(problem: Problem, rows: np.ndarray) -> Problem:
     """The problem with only the designs at `rows`."""
-    if len(rows) == len(problem):
-        return problem
-    table = {name: column.detach().cpu().numpy()[rows] for name, column in problem.design.items()}
-    return problem.replace(design_table=table or {"row": [str(row) for row in rows]})
+    return problem if len(rows) == len(problem) else at_rows(problem, rows)
 
 
 def with_disagreements(result: Result, check: CrossCheck) -> Result:

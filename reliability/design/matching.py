@@ -73,12 +73,13 @@ def _matching_rows(wanted: Problem, offered: Problem) -> np.ndarray:
 
 
 def _names_to_match(offered: Problem, wanted_columns: Columns) -> list[str]:
-    """The varying parameters that both problems have, and their labels if those are not enough."""
+    """The varying parameters and texts that both problems have, and labels if more are needed."""
     parameters = _parameters(offered)
     names = [name for name in _varying(parameters) if name in wanted_columns]
+    labels = [name for name in _varying(_labels(offered)) if name in wanted_columns]
     if len(set(_keys(parameters, names, len(offered)))) < len(offered):
-        names += [name for name in _varying(_labels(offered)) if name in wanted_columns]
-    return names
+        return names + labels
+    return names + [name for name in labels if name in checked(offered).designs.categories]
 
 
 def _warn_of_other_fixed_values(first: Problem, second: Problem) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from reliability.design.combinations import combinations_of_others
+from reliability.design.some_designs import at_rows
 from reliability.numerics.quantiles import Array
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked
@@ -89,9 +90,6 @@ class Judge:
         self.device = CPU
         self._parameter = parameter
         self._method = method
-        self._columns = {
-            name: column.detach().cpu().numpy() for name, column in self.combinations.design.items()
-        }
 
     def scan(self, values: Array, wanted: np.ndarray | None = None) -> Trials:
         """Try every value in every combination, or only where `wanted`: [combinations, values]."""
@@ -104,15 +102,14 @@ class Judge:
 
     def at_values(self, values: Array) -> Problem:
         """Each combination at its entry of `values`. Where that is NaN, it stays as it is."""
-        table = checked(self.combinations).designs.plain()
-        table[self._parameter] = np.where(np.isnan(values), table[self._parameter], values)
-        return self.combinations.replace(design_table=table)
+        stated = self.combinations.design[self._parameter].detach().cpu().numpy()
+        changed = {self._parameter: np.where(np.isnan(values), stated, values)}
+        return at_rows(self.combinations, np.arange(len(values)), changed)
 
     @torch.no_grad()
     def try_values(self, rows: np.ndarray, values: Array) -> Trials:
         """Try `values[i]` in the combination `rows[i]`: [rows]."""
-        table = {name: column[rows] for name, column in self._columns.items()}
-        candidates = self.combinations.replace(design_table=table | {self._parameter: values})
+        candidates = at_rows(self.combinations, rows, {self._parameter: values})
         result = self._method(candidates)
 
         self.device = result.beta.device

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -15,6 +16,7 @@ from reliability.numerics.quantiles import Array
 from reliability.numerics.streams import Stream
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked
+from reliability.problem.text_columns import text_columns
 from reliability.results.result import Result
 from reliability.runtime.devices import resolve_device
 from surrogates.data.dataset import Dataset, assemble
@@ -60,8 +62,9 @@ def from_designs(
         seed: Sets the designs.
         counted: The parameters that take whole numbers only, if not those of the usual rule.
     """
-    parameters = checked(problem).designs.values
-    if not any(len(values.unique()) > 1 for values in parameters.values()):
+    stated = checked(problem).designs
+    has_range = any(len(values.unique()) > 1 for values in stated.values.values())
+    if not has_range and not stated.categories:
         raise InputError(
             "no design parameter has a range to learn over. Give one, or use data=response."
         )
@@ -88,13 +91,23 @@ def _slopes_of_beta(result: Result) -> dict[str, Array]:
 
 
 def _at_sobol_designs(problem: Problem, count: int, seed: int, counted: WholeNumbers) -> Problem:
-    """The problem at `count` Sobol points over the ranges of any design parameters."""
-    parameters = checked(problem).designs.values
-    if not parameters:
+    """The problem at `count` Sobol points over the ranges of any design parameters.
+
+    A column of text that the problem reads takes each of its texts equally often.
+    """
+    designs = checked(problem).designs
+    parameters = designs.values
+    if not parameters and not designs.categories:
         return problem
-    points = Stream(CPU, seed, _DESIGN_STREAM).sobol(len(parameters), count)
-    shares = ((1 + 2 * _EDGE) * points - _EDGE).clamp(0, 1)  # of each range, [parameters, count]
-    table = {}
+    dimensions = len(parameters) + len(designs.categories)
+    points = Stream(CPU, seed, _DESIGN_STREAM).sobol(dimensions, count)
+    table: dict[str, Tensor | list[str]] = {}
+    for header, share in zip(designs.categories, points[len(parameters) :], strict=True):
+        texts = list(dict.fromkeys(designs.labels[header]))
+        positions = (share * len(texts)).long().clamp(max=len(texts) - 1)
+        table[header] = [texts[position] for position in positions.tolist()]
+    # Of each range: [parameters, count].
+    shares = ((1 + 2 * _EDGE) * points[: len(parameters)] - _EDGE).clamp(0, 1)
     for (name, values), share in zip(parameters.items(), shares, strict=True):
         levels = values.detach().cpu().unique()  # in rising order
         if name in counted.names:
@@ -102,7 +115,7 @@ def _at_sobol_designs(problem: Problem, count: int, seed: int, counted: WholeNum
             table[name] = levels[0] + (share * (steps + 1)).floor().clamp(max=steps)
         else:
             table[name] = torch.lerp(levels[0], levels[-1], share)
-    return problem.replace(design_table=table)
+    return problem.replace(design=None, design_table=table)
 
 
 @torch.no_grad()
@@ -193,7 +206,11 @@ def _evaluate(problem: Problem, u: Tensor) -> tuple[dict[str, Array], Array]:
     quantities = x | batch.values
     varying = {name: values for name, values in quantities.items() if name in used and values.ndim}
     y = column(batch.margin(x))
-    return {name: column(values) for name, values in varying.items()}, y
+    inputs: dict[str, Any] = {name: column(values) for name, values in varying.items()}
+    for name, texts in text_columns(parts.designs, parts.parameters.texts).items():
+        if name in inputs:  # as categories, and not as the numbers that stand for them
+            inputs[name] = np.broadcast_to(texts, count)
+    return inputs, y
 
 
 def _with_tails_drawn_in(data: Dataset) -> Dataset:
@@ -226,12 +243,15 @@ def from_scenarios(
     Args:
         problem: It gives the variables and the names of the design parameters.
         method: Finds β.
-        scenarios: The designs, each with one value for every design parameter.
+        scenarios: The designs, each with one value for every design parameter, and then a text
+            for every column of text that the problem reads.
         draws: The count of rows for each scenario.
         seed: Sets the draws.
     """
-    names = list(checked(problem).designs.values)
-    chosen = problem.replace(design_table=_design_table(names, scenarios))
+    designs = checked(problem).designs
+    names = list(designs.values)
+    table = _design_table([*names, *designs.categories], scenarios)
+    chosen = problem.replace(design=None, design_table=table)
     result = method(chosen)
     batch = checked(chosen).batch(CPU)
     draws = whole("data.samples", draws, 1, MAX_ROWS // len(chosen))
@@ -240,6 +260,8 @@ def from_scenarios(
     # A parameter that only moves a distribution shows in that variable's draws.
     x |= {name: batch.values[name] for name in names if name in batch.limit_state.names}
     columns = {name: values.expand(-1, draws).flatten().numpy() for name, values in x.items()}
+    for header in designs.categories:
+        columns[header] = np.repeat(checked(chosen).designs.labels[header], draws)
 
     scenario = np.repeat(np.arange(len(chosen)), draws)  # of each row
     beta = result.beta.cpu().numpy()[scenario]
