@@ -7,7 +7,7 @@ import numpy as np
 
 from reliability.report.canvas import BLUE, RED, panels, shades, thinned, write_in_cell
 from reliability.report.findings import Plot
-from reliability.report.grid import ABOVE, BELOW, EXACT, Layout
+from reliability.report.grid import ABOVE, BELOW, EXACT, Layout, has_text, value_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,6 +20,7 @@ _MOST_MAP_PANELS = 36
 _MOST_CURVES = 8  # in one panel
 _MOST_DOTS = 40
 _MOST_VALUES = 300  # along one axis
+_MOST_NAMES = 40  # upright, under a map
 
 _CROWDED_CURVE = 30  # with this many points, their markers would merge
 _MOST_NUMBERED_CELLS = 160  # in a smaller cell, β's digits do not fit
@@ -37,12 +38,17 @@ def beta_plots(layout: Layout) -> list[Plot]:
     """The plots that fit this grid."""
     if np.isnan(layout.shown).all():
         return []
-    if not layout.axes:
-        return [_dot_plot(layout)]
-    if len(layout.axes) == 1:
-        return [_curve_plot(layout, layout.slices(1))]
+    names = list(layout.axes)[:2]
+    of_numbers = [name for name in names if not has_text(layout.axes[name])]
+    if len(names) < 2:
+        return [_curve_plot(layout, layout.slices(1), names) if of_numbers else _dot_plot(layout)]
     slices = layout.slices(2)
-    return [_curve_plot(layout, slices), _map_plot(layout, slices)]
+    if not of_numbers:  # no curve can run from one text to the next
+        return [_map_plot(layout, slices)]
+    if names[0] in of_numbers:
+        return [_curve_plot(layout, slices, names), _map_plot(layout, slices)]
+    turned = [(title, rows.T) for title, rows in slices]
+    return [_curve_plot(layout, turned, names[::-1]), _map_plot(layout, slices)]
 
 
 def _dot_plot(layout: Layout) -> Plot:
@@ -52,12 +58,16 @@ def _dot_plot(layout: Layout) -> Plot:
     return Plot("beta", lambda: _dots(layout), caption + _note_on_triangles(layout))
 
 
-def _curve_plot(layout: Layout, slices: Slices) -> Plot:
-    caption = f"β against {next(iter(layout.axes))}."
+def _curve_plot(layout: Layout, slices: Slices, names: list[str]) -> Plot:
+    """`names` are the one or two axes along which the `slices` run."""
+    caption = f"β against {names[0]}."
+    if len(names) > 1 and (count := len(layout.axes[names[1]])) > _MOST_CURVES:
+        caption += f" {_MOST_CURVES} of the {count:,} curves are shown."
     if layout.has_intervals:
         caption += " Bands are 95% intervals."
     caption += _note_on_triangles(layout) + _note_on_panels(slices, _MOST_CURVE_PANELS)
-    return Plot("beta", lambda: _curves(layout, thinned(slices, _MOST_CURVE_PANELS)), caption)
+    shown = thinned(slices, _MOST_CURVE_PANELS)
+    return Plot("beta", lambda: _curves(layout, shown, names), caption)
 
 
 def _map_plot(layout: Layout, slices: Slices) -> Plot:
@@ -104,15 +114,15 @@ def _dots(layout: Layout) -> "Figure":
     return figure
 
 
-def _curves(layout: Layout, slices: Slices) -> "Figure":
+def _curves(layout: Layout, slices: Slices, names: list[str]) -> "Figure":
     """β against the first axis, with a curve for each value of the second, if there is one."""
-    (x_name, x), *other_axes = layout.axes.items()
+    (x_name, x), *other_axes = ((name, layout.axes[name]) for name in names)
     along = _spread(x, _MOST_VALUES)
     legend_title = None
     labels: dict[int, str | None] = {0: None}  # by position on the second axis
     if other_axes:
         legend_title, values = other_axes[0]
-        labels = {column: f"{values[column]:.4g}" for column in _spread(values, _MOST_CURVES)}
+        labels = {column: value_text(values[column], 4) for column in _spread(values, _MOST_CURVES)}
 
     figure, axes = panels(len(slices), columns=3, height=1.9, sharex=True, sharey=True)
     for ax, (title, grid) in zip(axes, slices, strict=True):
@@ -165,11 +175,12 @@ def _maps(layout: Layout, slices: Slices) -> "Figure":
         _set_title(ax, title, width=26 if large else 14)
 
     most_ticks = 12 if alone else 6
-    axes[0].set_xticks(*_ticks(x[across], most_ticks))
+    most_across = _MOST_NAMES if alone and has_text(x) else most_ticks
+    axes[0].set_xticks(*_ticks(x[across], most_across))
     axes[0].set_yticks(*_ticks(y[up], most_ticks))
     for ax in axes:
         ax.tick_params(labelsize=9 if alone else 7)
-        ax.tick_params(axis="x", rotation=0 if large else 90)
+        ax.tick_params(axis="x", rotation=0 if large and not has_text(x) else 90)
     figure.supxlabel(x_name, fontsize=9)
     figure.supylabel(y_name, fontsize=9)
     bar_length = 1 if len(slices) <= _LARGE_MAP_COLUMNS else 0.4  # of the height of the panels
@@ -215,12 +226,16 @@ def _number_cells(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reac
 def _ticks(values: np.ndarray, most: int) -> tuple[list[int], list[str]]:
     """The positions and the labels of ticks, for a map's axis that has a cell for each value."""
     positions = thinned(list(range(len(values))), most)
-    return positions, [f"{values[position]:.3g}" for position in positions]
+    return positions, [value_text(values[position], 3) for position in positions]
 
 
 def _spread(values: np.ndarray, most: int) -> np.ndarray:
-    """The positions of at most `most` of the values, from the least value to the greatest."""
-    return np.array(thinned(np.argsort(values).tolist(), most))
+    """The positions of at most `most` of the values, from the least value to the greatest.
+
+    Texts stay in the order in which they were stated.
+    """
+    order = np.arange(len(values)) if has_text(values) else np.argsort(values)
+    return np.array(thinned(order.tolist(), most))
 
 
 def _intervals(layout: Layout, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from reliability.problem.designs import Designs, is_text
 from reliability.problem.problem import checked
 from reliability.report.cells import FAILS, MEETS, UNSURE
 from reliability.results.result import Result
@@ -19,6 +20,27 @@ _SIGNS = {ABOVE: ">", EXACT: "", BELOW: "<"}
 # Each is added to β to move some designs past all the others in a ranking.
 _BOUND_OUTRANKS = 100
 _MISSES_TARGET_RANKS_LAST = 1e3
+
+
+def has_text(axis: np.ndarray) -> bool:
+    """Whether the values of an axis are texts, such as the names of sections."""
+    return axis.dtype.kind == "U"
+
+
+def value_text(value: Any, digits: int) -> str:
+    """One value of an axis: a number to some significant digits, or a text as it is."""
+    return str(value) if isinstance(value, str) else f"{value:.{digits}g}"
+
+
+def _axes_of(designs: Designs) -> dict[str, np.ndarray]:
+    """The axes along which the designs are numbered, the slowest first."""
+    axes = {}
+    if designs.has_table and designs.crossed:
+        header, names = designs.row_names()
+        axes[header] = np.array(names)
+    for name, axis in (designs.values if designs.is_grid else designs.crossed).items():
+        axes[name] = np.array(axis) if isinstance(axis, list) else axis.detach().cpu().numpy()
+    return axes
 
 
 class Layout:
@@ -36,8 +58,8 @@ class Layout:
         meets: Which designs are known to meet the target.
         fails: Which are known not to. A design may be in neither.
         spans_target: Which have a verdict, though their interval has the target inside it.
-        axes: The values of each parameter of a grid that varies, the longest first. A table of
-            designs has none.
+        axes: The values of each parameter of a grid that varies, the longest first. They may be
+            texts. A table of designs has none, but beside a grid its rows are the first axis.
     """
 
     def __init__(self, result: Result) -> None:
@@ -61,10 +83,12 @@ class Layout:
         self.spans_target = (self.status == "ok") & (self.low < target) & (self.high > target)
 
         self._designs = checked(self.problem).designs
-        grid = self._designs.values if self._designs.is_grid else {}
-        varying = [name for name, values in grid.items() if len(values) > 1]
-        varying.sort(key=lambda name: -len(grid[name]))
-        self.axes = {name: grid[name].detach().cpu().numpy() for name in varying}
+        self._stated_axes = _axes_of(self._designs)
+        varying = [name for name, values in self._stated_axes.items() if len(values) > 1]
+        varying.sort(key=lambda name: -len(self._stated_axes[name]))
+        if self._designs.has_table:  # a catalogue's rows run down a matrix, however few they are
+            varying.sort(key=lambda name: name in self._designs.crossed)
+        self.axes = {name: self._stated_axes[name] for name in varying}
 
     @property
     def has_intervals(self) -> bool:
@@ -83,7 +107,7 @@ class Layout:
         slices = []
         for positions in itertools.product(*(range(len(values)) for _, values in others)):
             settings = [
-                f"{name}={values[position]:.4g}"
+                f"{name}={value_text(values[position], 4)}"
                 for (name, values), position in zip(others, positions, strict=True)
             ]
             index: tuple[Any, ...] = (..., *positions)
@@ -92,8 +116,9 @@ class Layout:
 
     def _rows_along_axes(self) -> np.ndarray:
         """The row number of each design, in an array with a dimension for each of `axes`."""
-        rows = np.arange(len(self._designs)).reshape(self._designs.shape)
-        stated_order = list(self._designs.values)
+        shape = [len(values) for values in self._stated_axes.values()]
+        rows = np.arange(len(self._designs)).reshape(shape)
+        stated_order = list(self._stated_axes)
         stated_positions = [stated_order.index(name) for name in self.axes]
         rows = np.moveaxis(rows, stated_positions, range(len(self.axes)))
         return rows.reshape([len(values) for values in self.axes.values()])
@@ -139,6 +164,10 @@ class Layout:
 
     def name_of(self, row: int) -> str:
         """A design in words: its labels and its parameters, or else the problem's name."""
-        labels = [str(column[row]) for column in self._designs.labels.values()]
+        in_its_name = (*self._designs.crossed, *self._designs.categories)
+        columns = self._designs.labels.items()
+        labels = [str(column[row]) for header, column in columns if header not in in_its_name]
+        if self._designs.crossed:  # a catalogue's unused numbers, such as its masses, say nothing
+            labels = [label for label in labels if is_text(label)]
         parts = [part for part in (*labels, self._designs.name_of(row)) if part]
         return ", ".join(parts) or self.problem.name

@@ -67,12 +67,12 @@ def _other_items(problem: Problem, description: dict[str, Any]) -> list[tuple[st
     items = [("limit state g", _stated(limit_state))]
     for name, model in description["models"].items():
         items.append((f"model {name}", _stated(model)))
-    design_key = "design" if "design" in description else "design_table"
-    for name, values in description[design_key].items():
+    designs = description.get("design_table", {}) | description.get("design", {})
+    for name, values in designs.items():
         header = checked(problem).designs.headers.get(name)
         source = f", from the column {header}" if header else ""
         items.append((f"design {name}{source}", _stated(values)))
-    if labels := checked(problem).designs.labels:
+    if labels := [name for name in checked(problem).designs.labels if name not in designs]:
         items.append(("labels, not used by the problem", ", ".join(labels)))
     for name, value in description["constants"].items():
         items.append((f"constant {name}", _stated(value)))
@@ -110,4 +110,6 @@ def _stated(value: Any) -> str:
         return json.dumps(value, ensure_ascii=False)
     if len(value) <= _MOST_LISTED:
         return ", ".join(_stated(item) for item in value)
+    if isinstance(value[0], str):
+        return f"{len(value):,} texts, {value[0]} to {value[-1]}"
     return f"{len(value):,} values, {min(value):g} to {max(value):g}"

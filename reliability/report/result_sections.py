@@ -8,7 +8,7 @@ from reliability.problem.problem import Problem, checked
 from reliability.report import plots
 from reliability.report.beta_plots import beta_plots
 from reliability.report.findings import Plot, Section
-from reliability.report.grid import Layout
+from reliability.report.grid import Layout, value_text
 from reliability.results.result import Result, what_was_not_seen
 
 if TYPE_CHECKING:
@@ -119,8 +119,8 @@ def _matrix(layout: Layout) -> Section:
     _, grid = layout.slices(2)[0]
     cells = []
     for value, rows in zip(layout.axes[down], grid, strict=True):
-        cells.append([f"{value:.6g}", *(layout.cell(row) for row in rows)])
-    headers = [down, *(f"{value:.6g}" for value in layout.axes[across])]
+        cells.append([value_text(value, 6), *(layout.cell(row) for row in rows)])
+    headers = [down, *(value_text(value, 6) for value in layout.axes[across])]
     return Section(
         f"β by {down} (down) and {across} (across)",
         text="" if layout.target is None else _KEY,
