@@ -10,6 +10,8 @@ defaults:
 check: false  # only read and check the problem
 target_beta: null  # or target_pf, in place of the problem's own
 target_pf: null
+choose: null  # a column or an expression: the design that meets the target with the least of it
+for_each: null  # what is given and not chosen; by default the design beside a design_table
 solve_for: null
 sizing:
   values: null  # buildable values to choose from

@@ -4,6 +4,7 @@ What this module exports is the public interface. Everything else may change.
 """
 
 from reliability import command_start  # noqa: F401 (first, since it acts as it is imported)
+from reliability.design.choice import choose
 from reliability.design.load_cases import combine_cases, convert_period, governing, turkstra
 from reliability.design.model_value import compare_models
 from reliability.design.robustness import robustness
@@ -57,6 +58,7 @@ __all__ = [
     "Weibull",
     "__version__",
     "auto",
+    "choose",
     "combine_cases",
     "compare_models",
     "convert_period",

@@ -30,13 +30,13 @@ _PATH_KEY = re.compile(
     re.VERBOSE,
 )
 _NAME_KEY = re.compile(
-    r"""solve_for | fit\.(column|censored|time) | data\.(target|group) | \w+\.sheet
+    r"""solve_for | choose | fit\.(column|censored|time) | data\.(target|group) | \w+\.sheet
     | problem\.(name|description|design_table\.sheet|models\.\w+\.pattern)""",
     re.VERBOSE,
 )
 # The keys whose value is a list of such pieces.
 _TEXT_LIST_KEY = re.compile(
-    r"""data\.(features|categorical|whole|continuous) | fit\.columns
+    r"""data\.(features|categorical|whole|continuous) | fit\.columns | for_each
     | problem\.models\.\w+\.(files|command)""",
     re.VERBOSE,
 )

@@ -17,6 +17,7 @@ from reliability.app.launch import launch
 from reliability.app.output import Output
 from reliability.app.sessions import identity_of, session
 from reliability.design import cross_check
+from reliability.design.choice import Question
 from reliability.design.sizing import size
 from reliability.errors import InputError, InputWarning, choice, flag, located
 from reliability.methods.approximation.form import form
@@ -26,6 +27,7 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked, doubts
 from reliability.report import simulation
+from reliability.report.choice_sections import add_choice
 from reliability.report.findings import Findings
 from reliability.report.problem_sections import problem_sections
 from reliability.report.terminal import print_findings
@@ -39,6 +41,8 @@ _ANALYSIS_SETTINGS = (
     "problem",
     "problem_file",
     "method",
+    "choose",
+    "for_each",
     "solve_for",
     "sizing",
     "sobol",
@@ -64,7 +68,9 @@ usage: betagrad-simulate [key=value ...] [--multirun]      (in a clone: python s
   check=true               read and check the problem, and show it, without running it
   method=NAME              with its options: method.samples, method.target_cov, method.max_calls
   solve_for=NAME           the least value that reaches target_beta; sizing.values, sizing.bounds
-  cross_check=false        do not check FORM, SORM, FOSM or a size by sampling; true checks all
+  choose=COLUMN            the design that meets the target with the least of it, or of a formula
+    for_each=[A,B]         one choice for each; by default, for each point of design beside a table
+  cross_check=false        do not check FORM, SORM, FOSM, sizes or choices by sampling; true: all
   sobol=true               add Sobol indices of the failure event
   study=NAME               a workflow of several steps
   fit.table=FILE           fit a variable to test results, with fit.column=NAME or fit.columns=[A,B]
@@ -120,10 +126,11 @@ def _do_job(cfg: DictConfig) -> int:
     problem = config.load(settings)
     with located(_source_of(problem, settings)):
         checked(problem).try_python(CPU)
+    question = _question(problem, settings)
     if flag("check", settings["check"]):
         print_findings(_check(problem))
         return 0
-    return _run_and_write(lambda: _analyse(problem, settings), settings, device, problem)
+    return _run_and_write(lambda: _analyse(problem, question, settings), settings, device, problem)
 
 
 def _run_and_write(
@@ -162,8 +169,18 @@ def _source_of(problem: Problem, settings: dict[str, Any]) -> str:
 # Analysing a problem
 
 
-def _analyse(problem: Problem, settings: dict[str, Any]) -> Findings:
-    """pf of every design, with the sizing, sensitivities and Sobol indices that were asked for."""
+def _question(problem: Problem, settings: dict[str, Any]) -> Question | None:
+    """What is to be chosen, if anything."""
+    if settings["choose"] is None:
+        config.refuse(("for_each",), "without choose")
+        return None
+    if settings["solve_for"] is not None:
+        raise InputError("give choose or solve_for, not both.")
+    return Question.about(problem, str(settings["choose"]), settings["for_each"])
+
+
+def _analyse(problem: Problem, question: Question | None, settings: dict[str, Any]) -> Findings:
+    """pf of every design, with the choice, sizes and sensitivities that were asked for."""
     method = config.method_of(settings)
     method_name = config.chosen("method")
     device = settings["device"]
@@ -197,6 +214,8 @@ def _analyse(problem: Problem, settings: dict[str, Any]) -> Findings:
         simulation.add_sobol(findings, result, indices)
     if sizing:
         simulation.add_sizing(findings, sizing)
+    if question:
+        add_choice(findings, question.answer(result, extent))
     return findings
 
 
