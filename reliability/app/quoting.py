@@ -31,7 +31,8 @@ _PATH_KEY = re.compile(
 )
 _NAME_KEY = re.compile(
     r"""solve_for | choose | fit\.(column|censored|time) | data\.(target|group) | \w+\.sheet
-    | problem\.(name|description|design_table\.sheet|models\.\w+\.pattern)""",
+    | problem\.(name|description|design_table\.sheet|models\.\w+\.pattern)
+    | problem\.models\.\w+\.outputs\.\w+\.(pattern|output)""",
     re.VERBOSE,
 )
 # The keys whose value is a list of such pieces.

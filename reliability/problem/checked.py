@@ -21,6 +21,7 @@ from reliability.problem.joint_distribution import (
 )
 from reliability.problem.limit_state import LimitState, components
 from reliability.problem.misspelling import check_defaults
+from reliability.problem.model_outputs import quantities_of, refuse_use_as_a_value
 from reliability.problem.models import Model, models_needed_for, parse_model
 from reliability.problem.parameters import DesignValues, Parameters
 from reliability.problem.python_function import Function
@@ -118,13 +119,21 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     # A column of a design table is used if anything in the problem names it.
     wanted = set(words_in([*(stated[key] for key in NAMING_KEYS), *formulas.values()], folder))
     wanted |= {name for model in models.values() for name in model.wanted()}
-    wanted -= {*variables, *constants, *models, *formulas}
+    given_by_models = dict.fromkeys(quantities_of(models))
+    wanted -= {*variables, *constants, *given_by_models, *formulas}
     designs = _parse_designs(stated, variables, constants, wanted, folder)
-    check_names(variables, constants, {**designs.values, **designs.crossed}, models, formulas)
+    check_names(
+        variables,
+        constants,
+        {**designs.values, **designs.crossed},
+        models | given_by_models,
+        formulas,
+    )
+    refuse_use_as_a_value(models, wanted)
 
     texts = text_columns(designs, wanted - set(designs.values))
     vocabulary = Vocabulary(
-        names=dict.fromkeys([*designs.values, *constants, *variables, *models]),
+        names=dict.fromkeys([*designs.values, *constants, *variables, *given_by_models]),
         sizes={name: size for name, x in variables.items() if (size := getattr(x, "size", None))},
         texts=different_texts(designs, texts),
     )
@@ -136,8 +145,9 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     bound_models = {}
     for name, model in models.items():
         with located(f"models.{name}"):
-            bound_models[name] = model.bind(vocabulary.limited_to(known))
-        known.append(name)
+            quantities = model.bind(vocabulary.limited_to(known)).by_name(name)
+        bound_models |= quantities
+        known += quantities
     limit_state = parse_failure(stated, vocabulary, folder)
 
     read_by_parameters = words_in([stated[key] for key in _PARAMETER_KEYS], folder)

@@ -34,7 +34,7 @@ def check_defaults(
         for part in components(limit_state)
         if isinstance(part, Function)
     ]
-    functions += [(f"models.{name}", model) for name, model in models.items()]
+    functions += [(f"models.{model.owner or name}", model) for name, model in models.items()]
     functions = [(owner, function) for owner, function in functions if function.defaults_used]
     if not functions:
         return

@@ -40,6 +40,9 @@ class Model(ABC):
         no_gradient: Why FORM cannot use it; empty if FORM can.
         variables: Random variables that it adds to the problem, such as its own error.
         last_error: Why its latest failed call failed.
+        outputs: The names of its quantities, if one call gives several. It then has no value under
+            its own name, and `by_name` gives a model for each.
+        owner: If it is one such output, the name under which its model was stated.
     """
 
     names: frozenset[str] = frozenset()
@@ -52,6 +55,8 @@ class Model(ABC):
     no_gradient = ""
     variables: Mapping[str, Any] = MappingProxyType({})
     last_error = ""
+    outputs: tuple[str, ...] = ()
+    owner = ""
 
     @abstractmethod
     def wanted(self) -> Collection[str]:
@@ -68,6 +73,10 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """Plain data that changes whenever the model does."""
+
+    def by_name(self, name: str) -> dict[str, "Model"]:
+        """Once it is bound, its quantities: itself under its `name`, or each of its outputs."""
+        return {name: self}
 
     def outside(self, names: Names) -> Tensor:
         """Where the inputs leave the range of a model that has one."""
@@ -101,6 +110,7 @@ class Inputs:
                 self._formulas[name] = Formula(str(stated.get(name, name)), known)
         if not self._formulas:
             raise InputError("the model takes no input from the problem.")
+        self.arguments = tuple(self._formulas)
         self.names = frozenset().union(*(formula.names for formula in self._formulas.values()))
 
     def __call__(self, names: Names) -> dict[str, Tensor]:

@@ -3,6 +3,7 @@
 A call passes through these modules in turn:
 
     solver, command   the models that a user states; `entries` builds them from a problem file
+    outputs           lets the named outputs of a model share each call
     pool              looks each call up in the `store`, and runs those that are not there
     worker            hands a call to a process of its own, which runs `worker_main`
 

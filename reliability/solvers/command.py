@@ -4,11 +4,11 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from reliability.errors import InputError, brief, flag, located
+from reliability.errors import InputError, brief, flag, located, mapping
 from reliability.problem.models import Inputs
 from reliability.solvers import command_run
 from reliability.solvers.solver import Solver
@@ -18,7 +18,7 @@ _LARGEST_TEMPLATE = 64 * 2**20  # bytes; it is held in memory, and sent with eve
 
 
 class Command(Solver):
-    """An external program that gives one number, as a model in a problem.
+    """An external program that gives one number or several, as a model in a problem.
 
     The program is run once for each sample, without a shell, in a new folder. `{{name}}` in the
     `arguments` and in the `template` is replaced by the problem's value of that name, in full.
@@ -35,6 +35,8 @@ class Command(Solver):
         output: The file that holds the answer, or "stdout" for what the program prints.
         pattern: A regular expression with one group around the answer. Its last match counts.
             Without it, the whole output must be one number.
+        outputs: In place of `pattern`, several answers of one run, which become names in the
+            problem. Each has a pattern, or `{"pattern": ..., "output": ...}` for a file of its own.
         files: Other files that the program needs. Each run's folder gets copies.
         folder: Where the runs' folders are made. That of a failed run always stays.
         keep: Whether the folders of successful runs stay too.
@@ -63,6 +65,7 @@ class Command(Solver):
         input: str | None = None,
         output: str = "stdout",
         pattern: str | None = None,
+        outputs: Mapping[str, Any] | None = None,
         files: Sequence[str | Path] = (),
         folder: str | Path = "betagrad-runs",
         keep: bool = False,
@@ -79,10 +82,15 @@ class Command(Solver):
             input = input or re.sub(r"\.(tpl|tmpl|template)$", "", Path(str(template)).name)
         _require_inside_run_folder(input)
         _require_inside_run_folder(output)
+        if outputs is not None and pattern is not None:
+            raise InputError("give pattern or outputs, not both.")
+        with located("outputs"):
+            sources = {} if outputs is None else _output_sources(outputs, str(output))
 
         # The program runs in another folder, so an argument that names one of the user's files
         # becomes its full path, unless the run's folder will have a file of that name.
         in_run_folder = {input, output, *(Path(str(file)).name for file in files)}
+        in_run_folder |= {file for file, _ in sources.values()}
         named_files = {}
         for argument in self._stated_arguments:
             if argument not in in_run_folder and os.path.isfile(root / argument):
@@ -99,7 +107,7 @@ class Command(Solver):
         self._placeholders = _placeholders("\n".join([template_text, *full_arguments]))
 
         # These keys and values are part of the identity: a change loses users' stored calls.
-        command = {
+        command: dict[str, Any] = {
             "arguments": full_arguments,
             "template": template_text,
             "input": None if template is None else str(input),
@@ -109,8 +117,11 @@ class Command(Solver):
             "folder": str(root / str(folder)),
             "keep": flag("keep", keep),
         }
+        if sources:
+            command["outputs"] = sources
         super().__init__(
             f"{command_run.__file__}:run",  # by its file, so that a worker does not import torch
+            outputs=None if outputs is None else list(sources),
             settings={"_command": command},
             files=files_in_identity,
             base=root,
@@ -140,6 +151,23 @@ def _require_lists(arguments: object, files: object) -> None:
             "command and files must be lists, such as [solver, -i, input.txt]: no shell "
             f"splits them. Got {brief(arguments)}."
         )
+
+
+def _output_sources(outputs: object, default_file: str) -> dict[str, tuple[str, str | None]]:
+    """By the name of each output, the file that holds it and its pattern."""
+    if not isinstance(outputs, Mapping):
+        raise InputError(
+            f"give each name its pattern, as in {{sag: 'sag = (\\S+)'}}. Got {brief(outputs)}."
+        )
+    sources = {}
+    for name, entry in mapping(outputs).items():
+        with located(name):
+            stated = {"pattern": entry} if isinstance(entry, str) else entry
+            given = mapping(stated, ("pattern", "output"))
+            file = str(given.get("output") or default_file)
+            _require_inside_run_folder(file)
+            sources[name] = (file, _checked_pattern(given.get("pattern")))
+    return sources
 
 
 def _read_template(root: Path, template: str | Path) -> str:

@@ -55,7 +55,7 @@ def read_number(text: str, pattern: str | None) -> float:
     return float(text.lower().replace("d", "e"))
 
 
-def run(_command: dict[str, Any], **values: float) -> float:
+def run(_command: dict[str, Any], **values: float) -> float | dict[str, float]:
     """Fill in the template, run the program in a new folder, and read its answer.
 
     Args:
@@ -70,7 +70,7 @@ def run(_command: dict[str, Any], **values: float) -> float:
         ended = subprocess.run(command, cwd=folder, stdout=stdout, stderr=stderr, check=False)
     try:
         _require_success(ended.returncode, folder / "stderr")
-        answer = _read_answer(folder / _command["output"], _command["pattern"])
+        answer = _read_answers(folder, _command)
     except (OSError, ValueError) as error:
         raise RuntimeError(f"{error} (its files are in {folder})") from None
     if not _command["keep"]:
@@ -126,11 +126,27 @@ def _require_success(exit_status: int, stderr: Path) -> None:
         raise ValueError(f"the program ended with status {exit_status}: {' '.join(last_words)}")
 
 
-def _read_answer(path: Path, pattern: str | None) -> float:
+def _read_answers(folder: Path, command: dict[str, Any]) -> float | dict[str, float]:
+    """The one answer, or else each named output. Every file is read once."""
+    if "outputs" not in command:
+        return read_number(_read_output(folder / command["output"]), command["pattern"])
+    texts = {}
+    answers = {}
+    for name, (file, pattern) in command["outputs"].items():
+        try:
+            if file not in texts:
+                texts[file] = _read_output(folder / file)
+            answers[name] = read_number(texts[file], pattern)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"{name}: {error}") from None
+    return answers
+
+
+def _read_output(path: Path) -> str:
     with path.open("rb") as raw:
         is_utf16 = raw.read(2) == codecs.BOM_UTF16_LE  # as `>` writes in Windows PowerShell
     with path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace") as output:
-        answer = read_number(output.read(_LONGEST_OUTPUT), pattern)
+        text = output.read(_LONGEST_OUTPUT)
         if output.read(1):
             raise ValueError("the output is over the limit of 64 MiB")
-    return answer
+    return text

@@ -6,7 +6,7 @@ from reliability.errors import mapping
 from reliability.solvers.command import Command
 from reliability.solvers.solver import Solver
 
-_COMMON_KEYS = ("inputs", "files", "store", "timeout", "workers", "retry_failed")
+_COMMON_KEYS = ("inputs", "outputs", "files", "store", "timeout", "workers", "retry_failed")
 _SOLVER_KEYS = ("solver", "settings")
 _COMMAND_KEYS = ("command", "template", "input", "output", "pattern", "folder", "keep")
 

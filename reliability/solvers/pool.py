@@ -16,6 +16,7 @@ from typing import Any
 from reliability.runtime.progress import progress
 from reliability.runtime.session import current
 from reliability.solvers.model_identity import ModelIdentity
+from reliability.solvers.outputs import with_outputs
 from reliability.solvers.store import Store, open_store
 from reliability.solvers.worker import Outcome, call, stop_workers
 
@@ -34,6 +35,7 @@ class Pool:
         target: JSON that tells a worker which function to load.
         identity: What the model's calls are stored under.
         store, timeout, workers, retry_failed, executor: As for `Solver`.
+        outputs: If the model has named outputs, the key of each in the dict that it returns.
     """
 
     target: str
@@ -43,6 +45,7 @@ class Pool:
     workers: int | None = None
     retry_failed: bool = False
     executor: Executor | None = None
+    outputs: Mapping[str, str] | None = None
 
     def run(self, calls: Sequence[Mapping[str, Any]], fixed: Mapping[str, Any]) -> list[Outcome]:
         """The outcome of each call, from the store if it is there.
@@ -55,21 +58,27 @@ class Pool:
         all_inputs = [json.dumps(arguments, sort_keys=True) for arguments in calls]
         outcomes = {}
         missing = []
-        with open_store(self.store, self.identity.current) as store:
+        with open_store(self.store, self.identity.current, bool(self.outputs)) as store:
             for inputs in dict.fromkeys(all_inputs):
                 stored = self._look_up(inputs, store)
+                stored = None if stored is None else self._as_asked(stored)
                 if stored is None or self._should_repeat(stored):
                     missing.append(inputs)
                 else:
                     outcomes[inputs] = stored
             if missing:
-                outcomes |= self._make_calls(missing, fixed, store)
+                made = self._make_calls(missing, fixed, store)
+                outcomes |= {inputs: self._as_asked(outcome) for inputs, outcome in made.items()}
         return [outcomes[inputs] for inputs in all_inputs]
+
+    def _as_asked(self, outcome: Outcome) -> Outcome:
+        """The store has all that a call returned. Only the named outputs count."""
+        return with_outputs(outcome, self.outputs) if self.outputs else outcome
 
     def _look_up(self, inputs: str, store: Store) -> Outcome | None:
         """A stored call: under the model's identity, or else under that of the first release."""
         stored = store.get(inputs)
-        if stored is None and self.identity.released is not None:
+        if stored is None and not self.outputs and self.identity.released is not None:
             stored = store.get(inputs, self.identity.released)
         return stored
 

@@ -3,8 +3,10 @@
 import copy
 import inspect
 import json
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,6 +21,7 @@ from reliability.problem.expression import Names
 from reliability.problem.models import Inputs, Model
 from reliability.solvers.function_address import locate_function
 from reliability.solvers.model_identity import ModelIdentity
+from reliability.solvers.outputs import Output, SharedCalls, parse_outputs
 from reliability.solvers.pool import Pool
 from reliability.solvers.worker import MAX_WORKERS, Outcome
 
@@ -27,7 +30,7 @@ _LONGEST_TIMEOUT = 1e8  # seconds, or about three years: in effect no limit
 
 
 class Solver(Model):
-    """A Python function of floats that returns a float, as a model in a problem.
+    """A Python function of floats that returns a float or a dict of them, as a model in a problem.
 
     Use it for code that cannot take tensors, such as a finite element analysis. It is called once
     for each sample, in a worker process, so a crash or a hang costs that one call.
@@ -40,6 +43,8 @@ class Solver(Model):
         function: A callable, "file.py:name" or "module:name". Each of its arguments gets the
             problem's variable, constant, design parameter or earlier model of that name.
         inputs: An expression of the problem's names for any argument, in place of that match.
+        outputs: If the function returns a dict, the keys that become names in the problem. A
+            mapping {name: key} renames them. One call gives them all.
         settings: A fixed value for any argument. They must be plain data, as in JSON.
         files: Data files that the function reads. When one changes, the calls are made again.
         store: The SQLite file that keeps the calls.
@@ -67,9 +72,10 @@ class Solver(Model):
 
     def __init__(
         self,
-        function: Callable[..., float] | str,
+        function: Callable[..., Any] | str,
         *,
         inputs: Mapping[str, str | float] | None = None,
+        outputs: Sequence[str] | Mapping[str, str] | None = None,
         settings: Mapping[str, Any] | None = None,
         files: Sequence[str | Path] = (),
         store: str | Path = DEFAULT_STORE,
@@ -90,6 +96,9 @@ class Solver(Model):
             self._stated_inputs = mapping(inputs or {})
         with located("settings"):
             self._settings = mapping(settings or {})
+        with located("outputs"):
+            self._output_keys = {} if outputs is None else parse_outputs(outputs)
+        self.outputs = tuple(self._output_keys)
 
         self.calls_surrogate = calls_surrogate(self._function)
         address = locate_function(self._function, given_by_name=not callable(function))
@@ -98,15 +107,17 @@ class Solver(Model):
         data_files = [folder / str(file) for file in files]
         identity = ModelIdentity(address.code, self._settings, data_files)
 
+        # A worker is reused only for an equal target, so an edited model gets a fresh one.
+        target = address.target | {"identity": identity.current, "has_outputs": bool(self.outputs)}
         self._pool = Pool(
-            # A worker is reused only for an equal target, so an edited model gets a fresh one.
-            target=json.dumps(address.target | {"identity": identity.current}),
+            target=json.dumps(target),
             identity=identity,
             store=folder / str(store),
             timeout=number("timeout", timeout, 0, _LONGEST_TIMEOUT),
             workers=None if workers is None else whole("workers", workers, 1, MAX_WORKERS),
             retry_failed=flag("retry_failed", retry_failed),
             executor=executor,
+            outputs=self._output_keys,
         )
 
     def wanted(self) -> Collection[str]:
@@ -143,6 +154,7 @@ class Solver(Model):
 
         Returns:
             An outcome for each call. Its `value` is NaN if it failed, and its `error` says why.
+            A model with named outputs has those in the dict `outputs`, in place of `value`.
         """
         outcomes = self._pool.run(calls, self._settings)
         errors = [outcome.error for outcome in outcomes if outcome.error]
@@ -155,23 +167,48 @@ class Solver(Model):
 
         A sample with an input that is not finite is NaN too, and costs no call.
         """
-        inputs = self._inputs(names)
-        broadcast = torch.broadcast_tensors(*inputs.values())
-        stacked = torch.stack(broadcast, -1).detach()  # [..., inputs]
-        samples = stacked.reshape(-1, len(inputs)).cpu()  # [samples, inputs]
+        return self._answers(self._stacked_inputs(names))[..., 0]
+
+    def by_name(self, name: str) -> dict[str, Model]:
+        """Once it is bound, its quantities: itself under its `name`, or each of its outputs."""
+        if not self.outputs:
+            return {name: self}
+        calls = SharedCalls(self._answers)
+        return {
+            output: Output(name, self, partial(self._output, calls, place))
+            for place, output in enumerate(self.outputs)
+        }
+
+    def _output(self, calls: SharedCalls, place: int, names: Names) -> Tensor:
+        return calls.output(place, self._stacked_inputs(names))
+
+    def _stacked_inputs(self, names: Names) -> Tensor:
+        """[..., inputs], in the shape to which they all broadcast."""
+        broadcast = torch.broadcast_tensors(*self._inputs(names).values())
+        return torch.stack(broadcast, -1).detach().to(DTYPE)
+
+    def _answers(self, inputs: Tensor) -> Tensor:
+        """[..., outputs] from [..., inputs]. A model without named outputs has one."""
+        samples = inputs.reshape(-1, inputs.shape[-1]).cpu()  # [samples, inputs]
         finite = samples.isfinite().all(-1)  # [samples]
 
-        calls = [dict(zip(inputs, sample, strict=True)) for sample in samples[finite].tolist()]
-        answers = [outcome.value for outcome in self.run(calls)]
+        arguments = self._inputs.arguments
+        calls = [dict(zip(arguments, sample, strict=True)) for sample in samples[finite].tolist()]
+        answers = [
+            [outcome.outputs.get(name, math.nan) for name in self.outputs] or [outcome.value]
+            for outcome in self.run(calls)
+        ]
 
-        values = torch.full_like(samples[:, 0], torch.nan)
-        values[finite] = torch.tensor(answers, dtype=DTYPE, device="cpu")
-        return values.view(stacked.shape[:-1]).to(stacked.device)
+        count = len(self.outputs) or 1
+        values = samples.new_full((len(samples), count), math.nan)
+        values[finite] = torch.tensor(answers, dtype=DTYPE, device="cpu").view(-1, count)
+        return values.view(*inputs.shape[:-1], count).to(inputs.device)
 
     def describe(self) -> dict[str, Any]:
         """Plain data that changes whenever the model does."""
+        renamed = {name: key for name, key in self._output_keys.items() if name != key}
         return {
             "solver": self._label,
             "inputs": self._stated_inputs,
             "identity": self._pool.identity.current,
-        }
+        } | ({"keys": renamed} if renamed else {})

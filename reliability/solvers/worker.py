@@ -14,7 +14,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from reliability.errors import InputError
@@ -39,11 +39,13 @@ class Outcome:
         value: The answer, or NaN if the call failed.
         error: Why it failed. It is empty if it did not.
         timeout: The time limit that it ran into, in seconds, if it did.
+        outputs: In place of `value`, the answers of a model that has named outputs.
     """
 
     value: float = math.nan
     error: str = ""
     timeout: float | None = None
+    outputs: dict[str, float | None] = field(default_factory=dict, hash=False)
 
 
 class Interrupted(Exception):

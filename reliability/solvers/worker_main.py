@@ -1,7 +1,8 @@
 """A worker process: load one function, then answer calls, one JSON line each way.
 
 The first request says which function to load, and is answered by {}. Each later one holds the
-keyword arguments of a call, and is answered by {"value": ...}. Either may get {"error": ...}.
+keyword arguments of a call, and is answered by {"value": ...}, or by {"outputs": {...}} if the
+model has named outputs. Either may get {"error": ...}.
 
 It is run as a script, with the id of its parent process as the argument. It does not import
 betagrad, so it starts without torch.
@@ -19,7 +20,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 from typing import Any, TextIO
 
@@ -70,18 +71,43 @@ def _explain(error: BaseException) -> str:
     return f"{message} ({os.path.basename(frame.filename)}, line {frame.lineno})"
 
 
-def _answer(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
-    """The reply to one call. Anything but a finite number is an error."""
+def _answer(
+    function: Callable[..., Any], arguments: dict[str, Any], has_outputs: bool
+) -> dict[str, Any]:
+    """The reply to one call."""
     try:
-        value = function(**arguments)
-        if isinstance(value, str | bool) or not hasattr(value, "__float__"):
-            return {"error": f"it returned {value!r:.60}, not a number"}
-        value = float(value)
-        if not math.isfinite(value):
-            return {"error": f"it returned {value}"}
-        return {"value": value}
+        returned = function(**arguments)
+        return _several(returned) if has_outputs else _one(returned)
     except (Exception, SystemExit) as error:
         return {"error": _explain(error)}
+
+
+def _one(value: Any) -> dict[str, Any]:
+    """Anything but a finite number is an error."""
+    if isinstance(value, Mapping):
+        return {"error": f"it returned {value!r:.60}, not a number. List its keys under 'outputs'"}
+    if isinstance(value, str | bool) or not hasattr(value, "__float__"):
+        return {"error": f"it returned {value!r:.60}, not a number"}
+    value = float(value)
+    if not math.isfinite(value):
+        return {"error": f"it returned {value}"}
+    return {"value": value}
+
+
+def _several(returned: Any) -> dict[str, Any]:
+    """Every entry of a dict, with None for one that is no finite number.
+
+    Those that the problem does not name are kept too, so that naming one later costs no call.
+    """
+    if not isinstance(returned, Mapping):
+        return {"error": f"it returned {returned!r:.60}, not a dict of its outputs"}
+    outputs = {}
+    for key, value in returned.items():
+        try:
+            outputs[str(key)] = _one(value).get("value")
+        except (TypeError, ValueError, RuntimeError, OverflowError):  # such as an array of numbers
+            outputs[str(key)] = None
+    return {"outputs": outputs}
 
 
 def _take_over_pipes() -> tuple[TextIO, TextIO]:
@@ -113,13 +139,14 @@ def main() -> None:
         print(json.dumps(content), file=replies, flush=True)
 
     try:
-        function = _load(json.loads(requests.readline()))
+        target = json.loads(requests.readline())
+        function = _load(target)
     except (Exception, SystemExit) as error:
         reply({"error": _explain(error)})
         return
     reply({})
     for request in requests:
-        reply(_answer(function, json.loads(request)))
+        reply(_answer(function, json.loads(request), target.get("has_outputs", False)))
 
 
 if __name__ == "__main__":
