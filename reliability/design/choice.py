@@ -19,7 +19,7 @@ from reliability.design.objective import objective_of
 from reliability.design.settling import Settled, settle
 from reliability.design.standings import NONE, Contest
 from reliability.design.trials import Method
-from reliability.errors import InputError, brief, located
+from reliability.errors import InputError, brief, located, warn
 from reliability.methods.automatic.auto import auto
 from reliability.problem.problem import Problem, checked
 from reliability.problem.sections import target_of
@@ -222,7 +222,7 @@ def choose(
     if not callable(method):
         raise InputError(f"method must be a function, such as rel.form, got {brief(method)}.")
     extent = extent_of(cross_check)
-    checked(problem)
+    checked(problem)  # refuses anything but a problem
     target = target_of(target_beta, target_pf)
     if target is not None:
         problem = problem.replace(target_beta=target)
@@ -243,10 +243,14 @@ class Question:
         """The arguments are those of `choose`."""
         if problem.target_beta is None:
             raise InputError("choosing needs a target: set target_beta or target_pf.")
+        doubts = checked(problem).designs.remarks.warnings
+        already_given = len(doubts)
         with located("for_each"):
             cases = cases_of(checked(problem).designs, for_each)
         with located("choose"):
             objective = objective_of(checked(problem), minimise)
+        for line in doubts[already_given:]:  # about columns that only the choice reads
+            warn(line)
         return cls(minimise, cases, Contest(cases.number, objective))
 
     @torch.no_grad()

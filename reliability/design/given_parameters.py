@@ -84,7 +84,7 @@ def cases_of(designs: Designs, for_each: object) -> Cases:
     name_by_header = {header: name for name, header in designs.headers.items()}
     headers = []
     for name in map(str, names):
-        header = name_by_header.get(name) or header_of(name, columns)
+        header = name_by_header.get(name) or header_of(name, columns, designs.remarks)
         if header is None:
             raise unknown("design parameter or column", name, columns)
         headers.append(header)

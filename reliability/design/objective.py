@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from reliability.errors import InputError, brief, number, unknown, warn
+from reliability.errors import InputError, brief, number, unknown
 from reliability.numerics.quantiles import Array
 from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.designs import Designs, is_text
@@ -15,6 +15,7 @@ from reliability.problem.notation import words_of
 from reliability.problem.parameters import DesignValues
 from reliability.problem.text_columns import codes_of, different_texts, text_columns
 from reliability.tables.names import best_matches, differs_in_case
+from reliability.tables.remarks import Remarks
 
 # Objectives are compared to this many digits, so that 0.3 · 0.4 and 0.2 · 0.6 are equally light.
 _DIGITS = 12
@@ -43,14 +44,16 @@ def objective_of(problem: CheckedProblem, stated: object) -> Array:
     return np.array([float(f"{value:.{_DIGITS}g}") for value in distinct])[place]
 
 
-def header_of(name: str, headers: Collection[str]) -> str | None:
+def header_of(name: str, headers: Collection[str], remarks: Remarks) -> str | None:
     """The one of `headers` that a name means, if any. Its unit may be left out."""
     fitting = best_matches(name, headers)
     if len(fitting) > 1:
         choices = " or ".join(map(brief, fitting))
         raise InputError(f"{brief(name)} could be the column {choices}. Give the whole header.")
     if fitting and differs_in_case(name, fitting[0]):
-        warn(f"'{name}' was read from the column '{fitting[0]}', whose letter case differs.")
+        remarks.warn(
+            f"'{name}' was read from the column '{fitting[0]}', whose letter case differs."
+        )
     return fitting[0] if fitting else None
 
 
@@ -63,7 +66,7 @@ def _evaluated(problem: CheckedProblem, text: str) -> Array:
 
     new_numbers, new_texts = [], []
     for word in dict.fromkeys(words_of(text, without_functions=True)):
-        header = None if word in known else header_of(word, designs.labels)
+        header = None if word in known else header_of(word, designs.labels, designs.remarks)
         if header is not None and _holds_text(designs, header):
             new_texts.append(word)
         elif header is not None:
@@ -89,7 +92,7 @@ def _evaluated(problem: CheckedProblem, text: str) -> Array:
         raise InputError(f"{brief(text)} reads nothing of the design.")
     for name, compared in sorted(widened.compared_texts):
         if compared not in widened.texts[name]:
-            warn(f'No design has {name} == "{compared}". Check its spelling.')
+            designs.remarks.warn(f'No design has {name} == "{compared}". Check its spelling.')
     value = torch.as_tensor(expression(values), device=CPU)
     return value.expand(len(designs), 1)[:, 0].numpy()
 

@@ -1,7 +1,7 @@
 """Sampling again the few designs on which a choice turns.
 
 1. The chosen design is confirmed by a run of `auto` that had no part in choosing it.
-2. So is every lighter design that is undecided, or that an approximation may have wronged.
+2. So is every lighter design that is undecided, or that the method may have wronged.
 3. One whose interval still spans the target gets a second run, five times as accurate.
 
 Each new answer may move the choice, so the steps repeat until it rests on settled designs alone.
@@ -88,10 +88,20 @@ def _needing_a_run(
     lighter = contest.passed_over(chosen)
     wanted = lighter & standings.undecided
     wanted[chosen[chosen != NONE]] = True
+    wanted |= lighter & _narrowly_rejected(standings)
     wanted |= _may_be_wronged(contest, first, standings, chosen)
 
     only_too_rough = standings.undecided & (standings.status == "ok")
     return wanted & ((runs == 0) | (only_too_rough & (runs < len(_RUNS))))
+
+
+def _narrowly_rejected(standings: Standings) -> np.ndarray:
+    """The sampled designs that would reach the target if their interval were twice as wide.
+
+    One interval in forty lies wholly below the true β, and a catalogue has many designs.
+    """
+    with np.errstate(invalid="ignore"):  # a bound has an infinite end
+        return 2 * standings.high - standings.beta >= standings.target
 
 
 def _may_be_wronged(

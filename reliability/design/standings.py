@@ -47,16 +47,20 @@ class Standings:
         low = -torch.special.ndtri(result.pf_high.detach()).cpu().numpy()
         high = -torch.special.ndtri(result.pf_low.detach()).cpu().numpy()
         spans_target = (low < target) & (high >= target)
+        status = np.array(result.status, dtype=object)
+        cannot_reject = spans_target | (
+            status == "uneven_weights"
+        )  # its interval may be too narrow
         verdicts = result.meets_target
         return cls(
             target=target,
             method=np.array(result.method, dtype=object),
-            status=np.array(result.status, dtype=object),
+            status=status,
             beta=result.beta.detach().cpu().numpy().copy(),
             low=low,
             high=high,
             meets=np.array([verdict is True for verdict in verdicts]) & ~spans_target,
-            fails=np.array([verdict is False for verdict in verdicts]) & ~spans_target,
+            fails=np.array([verdict is False for verdict in verdicts]) & ~cannot_reject,
         )
 
     def put(self, rows: np.ndarray, newer: "Standings") -> None:
