@@ -111,6 +111,8 @@ def _numbers(designs: Designs, header: str) -> Array:
             f"'{header}' is a column of text, such as {brief(column[0])}. Name one of numbers."
         )
     if designs.source is None:
-        return np.array([number(f"each value of '{header}'", value) for value in column])
+        cells = enumerate(column[:: designs.points], start=1)
+        numbers = [number(f"row {row} of '{header}'", value) for row, value in cells]
+        return np.repeat(numbers, designs.points)
     # The file's reader knows its decimal mark and its codes for a missing value.
     return designs.source.numbers(header, complete=True).repeat(designs.points)

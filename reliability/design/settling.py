@@ -13,7 +13,7 @@ import numpy as np
 
 from reliability.design.cross_check import MOST_DIFFERENCE
 from reliability.design.some_designs import at_rows
-from reliability.design.standings import NONE, Contest, Standings
+from reliability.design.standings import NONE, ROUGH_AT_WORST, Contest, Standings
 from reliability.errors import InputError
 from reliability.methods.automatic.auto import auto
 from reliability.problem.problem import Problem, checked
@@ -70,7 +70,8 @@ def settle(result: Result, contest: Contest, extent: str) -> Settled:
             )
         except InputError as error:  # such as a Python limit state that breaks in the far tails
             return Settled(standings, runs, f"it failed: {error}")
-        standings.put(rows, Standings.of(again))
+        newer = Standings.of(again)
+        standings.put(rows, newer, where=~_adds_nothing(standings, rows, newer))
         runs[rows] += 1
         _distrust_far_safer(first, standings)
     return Settled(standings, runs)
@@ -120,6 +121,13 @@ def _may_be_wronged(
     worst_error = np.max(error[np.isfinite(error)], initial=0.0)
     wronged |= standings.beta + worst_error + MOST_DIFFERENCE >= standings.target
     return wronged & contest.passed_over(chosen) & standings.is_approximate
+
+
+def _adds_nothing(known: Standings, rows: np.ndarray, newer: Standings) -> np.ndarray:
+    """Where a further run of the designs at `rows` only agrees with a sharper verdict: [rows]."""
+    is_rough = newer.undecided & np.isin(newer.status, ROUGH_AT_WORST)
+    holds_earlier = (newer.low <= known.low[rows]) & (newer.high >= known.high[rows])
+    return is_rough & holds_earlier & ~known.undecided[rows]
 
 
 def _distrust_far_safer(first: Standings, standings: Standings) -> None:

@@ -13,6 +13,8 @@ from reliability.numerics.quantiles import Array
 from reliability.results.result import Result
 
 NONE = -1  # in place of a design's row
+# With one of these statuses the interval can be trusted, however wide it is.
+ROUGH_AT_WORST = ("ok", "no_failures", "budget_exhausted")
 
 
 @dataclass
@@ -63,16 +65,18 @@ class Standings:
             fails=np.array([verdict is False for verdict in verdicts]) & ~cannot_reject,
         )
 
-    def put(self, rows: np.ndarray, newer: "Standings") -> None:
-        """Replace what is known of the designs at `rows`."""
+    def put(self, rows: np.ndarray, newer: "Standings", where: np.ndarray) -> None:
+        """Replace what is known of the designs at `rows`, in those `where` [rows] is true."""
         for name, values in vars(self).items():
             if isinstance(values, np.ndarray):
-                values[rows] = getattr(newer, name)
+                values[rows[where]] = getattr(newer, name)[where]
 
     def in_words(self, row: int) -> str:
         """One design's β, or its interval if that spans the target, and a status other than ok."""
         parts = []
-        if self.low[row] < self.target <= self.high[row]:
+        if np.isfinite(self.low[row]) and np.isposinf(self.high[row]):
+            parts.append(f"β above {self.low[row]:.3f}")
+        elif self.low[row] < self.target <= self.high[row]:
             parts.append(f"β from {self.low[row]:.3f} to {self.high[row]:.3f}")
         elif np.isfinite(self.beta[row]):
             parts.append(f"β = {self.beta[row]:.3f}")

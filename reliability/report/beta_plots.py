@@ -72,8 +72,10 @@ def _curve_plot(layout: Layout, slices: Slices, names: list[str]) -> Plot:
 
 def _map_plot(layout: Layout, slices: Slices) -> Plot:
     caption = "β over two parameters."
-    if layout.target is not None:
+    if _has_contour(layout):
         caption += " The black line is the target; blue meets it."
+    elif layout.target is not None:
+        caption += " Blue meets the target."
     if (layout.bound != EXACT).any():
         caption += " Hatched cells are bounds."
     if ((layout.status != "ok") & (layout.bound == EXACT)).any():
@@ -197,6 +199,11 @@ def _small_map_columns(layout: Layout) -> int:
     return 4
 
 
+def _has_contour(layout: Layout) -> bool:
+    """Whether a map marks the target by a line. None can pass between two texts."""
+    return layout.target is not None and not any(map(has_text, list(layout.axes.values())[:2]))
+
+
 def _draw_map(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reach: float) -> Any:
     """Colour the designs at `rows` [up, across] from β = centre ± reach. Returns the image."""
     from matplotlib.colors import Normalize
@@ -210,7 +217,7 @@ def _draw_map(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reach: f
         y_edges, x_edges = (np.arange(cells + 1) - 0.5 for cells in rows.shape)
         bounds = np.ma.masked_equal(layout.bound[rows], EXACT)
         ax.pcolor(x_edges, y_edges, bounds, hatch="///", facecolor="none", edgecolor="#999", lw=0)
-    if layout.target is not None and (beta < centre).any() and (beta > centre).any():
+    if _has_contour(layout) and (beta < centre).any() and (beta > centre).any():
         ax.contour(beta, [centre], colors="black", linewidths=1.2)
     return image
 

@@ -16,7 +16,7 @@ _TONES = {MEETS: "good", FAILS: "bad", UNSURE: "unsure"}
 # Columns whose values are of the order of 1. They get fixed decimals, so that they line up.
 _DECIMALS = {
     **dict.fromkeys(("beta", "cov", "alpha", "gamma", "delta", "eta", "u_star", "factor"), 3),
-    **dict.fromkeys(("beta_sampled", "beta_low", "beta_high"), 3),
+    **dict.fromkeys(("beta_sampled", "beta_low", "beta_high", "runner_up_beta"), 3),
     **dict.fromkeys(("first_order", "total", "first_order_error", "total_error", "share"), 3),
     **dict.fromkeys(("r2_mean", "r2"), 6),  # good fits differ only in their last nines
 }

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reliability.design.choice import Choice, grounds_of
+from reliability.design.choice_result import Choice, grounds_of
 from reliability.design.standings import NONE
 from reliability.report.canvas import BLUE, GREY, RED, panels, thinned
 from reliability.report.findings import Findings, Plot, Section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _MOST_NAMED_CASES = 6  # in the verdict; more are left to the table
 _MOST_PANELS = 12
@@ -32,7 +33,8 @@ def add_choice(findings: Findings, choice: Choice) -> None:
             "beta is the method's, as in the results. The other columns are those of the further "
             "run, which decides. A design meets the target only if its whole 95% interval does."
         )
-        sections.append(Section("Designs that decide the choice", text, tables["choice_check"]))
+        table = _checked_designs(choice, tables["choice_check"])
+        sections.append(Section("Designs that decide the choice", text, table))
     findings.sections[:0] = sections
 
 
@@ -61,7 +63,9 @@ def _overview(choice: Choice) -> Section:
     given = list(table.columns[: len(grounds_of(choice).cases.headers)])
     shown = ["objective", "beta", "beta_low", "beta_high", "status", "runner_up", "runner_up_beta"]
     table = table[[*given, *shown]]
-    table.insert(len(given), "choice", [name or "none" for name in choice.name], True)
+    table.insert(
+        len(given), "choice", [name or "none" for name in choice.name], allow_duplicates=True
+    )
     if table["beta_low"].isna().all():
         table = table.drop(columns=["beta_low", "beta_high"])
     text = (
@@ -74,6 +78,16 @@ def _overview(choice: Choice) -> Section:
     )
     plot = Plot("choice", lambda: _beta_against_objective(choice), caption)
     return Section(f"Least {choice.minimise}", text, table, [plot], terminal=True)
+
+
+def _checked_designs(choice: Choice, table: "DataFrame") -> "DataFrame":
+    """The table with each design by its name, in place of all its columns."""
+    grounds = grounds_of(choice)
+    given = list(table.columns[: len(grounds.cases.headers)])
+    table = table[[*given, *table.columns[table.columns.get_loc("objective") :]]]
+    names = [grounds.cases.name_of_design(row) for row in grounds.sampled_again().tolist()]
+    table.insert(len(given), "design", names, allow_duplicates=True)
+    return table
 
 
 def _beta_against_objective(choice: Choice) -> "Figure":

@@ -10,6 +10,7 @@ from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
 from reliability.report import table_sections
 from reliability.report.findings import Section
+from reliability.tables.remarks import listed
 from reliability.variables.moments import moments
 
 _U_95 = 1.6448536269514722  # Φ⁻¹(0.95)
@@ -111,5 +112,5 @@ def _stated(value: Any) -> str:
     if len(value) <= _MOST_LISTED:
         return ", ".join(_stated(item) for item in value)
     if isinstance(value[0], str):
-        return f"{len(value):,} texts, {value[0]} to {value[-1]}"
+        return listed(list(dict.fromkeys(value)))
     return f"{len(value):,} values, {min(value):g} to {max(value):g}"

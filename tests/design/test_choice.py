@@ -212,6 +212,16 @@ def test_a_doubtful_rejection_is_sampled_again(status, beta, name, outcome):
     assert (choice.name, choice.status) == ((name,), (outcome,))
 
 
+def test_a_rougher_run_does_not_unsettle_a_sharp_verdict():
+    """No sample can fail, and the method has drawn enough of them to show that β is above 6."""
+    method = reporting(1, status="no_failures", beta=math.nan, pf_low=0.0, pf_high=1e-10)
+    bounded = {"s": rel.Uniform(lower=0, upper=1)}
+    problem = rel.Problem(bounded, "r - s", design={"r": [0.5, 2]}, target_beta=6)
+    choice = rel.choose(problem, "r", method=method)
+    assert (choice.name, choice.status) == (("r=2",), ("no_failures",))
+    assert "r=2 (β above" in rel.choose(problem, "r").details[0]
+
+
 def test_failures_that_only_the_first_run_saw_are_not_forgotten():
     method = reporting(0, beta=3.0, pf_low=1e-3, pf_high=2e-3)
     choice = rel.choose(catalogue([4, 5]), "mass", method=method)
@@ -252,6 +262,11 @@ def test_a_solver_is_not_sampled_unasked():
 def test_refusals(objective, options, message):
     with pytest.raises(rel.InputError, match=message):
         rel.choose(catalogue([2, 4]), objective, **options)
+
+
+def test_a_problem_without_designs_is_refused():
+    with pytest.raises(rel.InputError, match="nothing to choose from"):
+        rel.choose(standard("4 - u", constants={"m": 3}, target_beta=3), "m")
 
 
 def test_a_doubtful_column_is_warned_of(simulate):

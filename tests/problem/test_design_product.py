@@ -116,5 +116,6 @@ def test_training_takes_a_text_as_a_category(train, problem_file, source):
     ran = train(problem_file, source, *quick)
     assert ran.status == 0, ran.err
     model = surrogates.load(ran.folder / "model")
-    new = pd.DataFrame({"Curve": ["b", "c"], "r": [6.0, 6.0], "u": [0.0, 0.0]})
-    assert np.ravel(model.predict(new)).tolist() == pytest.approx([5, 4], abs=0.02)
+    numbers = {name: value for name, value in {"r": 6.0, "u": 0.0}.items() if name in model.inputs}
+    predicted = [float(model(Curve=curve, **numbers)) for curve in "bc"]
+    assert predicted == pytest.approx([5, 4], abs=0.02)
