@@ -19,6 +19,7 @@ RUNNABLE = [
     "docs/python.md",
     "docs/problem-file.md",
     "docs/formulas.md",
+    "docs/choosing.md",
     "docs/fitting.md",
     "docs/tables.md",
 ]

@@ -199,7 +199,7 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
     with located(f"{_source_of(problem, settings)}, method={method_name}"):
         result = method(problem)
     if result.method[0] in cross_check.APPROXIMATIONS:
-        findings = _checked_by_sampling(result, extent, settings)
+        result, findings = _checked_by_sampling(result, extent, settings)
     else:
         findings = simulation.result_findings(result)
     findings.record["method"] = method_name
@@ -219,8 +219,10 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
     return findings
 
 
-def _checked_by_sampling(result: Result, extent: str, settings: dict[str, Any]) -> Findings:
-    """The findings of an approximation, in which no design is `ok` if sampling disputes it."""
+def _checked_by_sampling(
+    result: Result, extent: str, settings: dict[str, Any]
+) -> tuple[Result, Findings]:
+    """An approximation and its findings, in which no design is `ok` if sampling disputes it."""
     check = cross_check.check_by_sampling(
         result.problem,
         result.beta.detach().cpu().numpy(),
@@ -229,9 +231,10 @@ def _checked_by_sampling(result: Result, extent: str, settings: dict[str, Any]) 
         seed=settings["seed"],
         device=settings["device"],
     )
-    findings = simulation.result_findings(cross_check.with_disagreements(result, check))
+    result = cross_check.with_disagreements(result, check)
+    findings = simulation.result_findings(result)
     simulation.add_cross_check(findings, check, result.method[0])
-    return findings
+    return result, findings
 
 
 def _wants_sensitivities(problem: Problem, settings: dict[str, Any]) -> bool:

@@ -50,6 +50,8 @@ class Cases:
         """A column of text that names the table's rows, if any, and what else is chosen."""
         designs = self.designs
         chosen = [name for name in self._columns if name not in self.headers]
+        differing = [name for name in chosen if self._differs_within_a_case(name)]
+        chosen = differing or chosen
         axes = [name for name in chosen if name in designs.crossed]
         for header in chosen:
             is_name = header in designs.labels and is_text(self._columns[header][0])
@@ -63,6 +65,10 @@ class Cases:
             for name in varying
             if name in designs.values or is_text(self._columns[name][0]) or name in axes
         ]
+
+    def _differs_within_a_case(self, header: str) -> bool:
+        column = np.asarray(self._columns[header], dtype=object)
+        return bool((column != column[self.first_rows][self.number]).any())
 
     def _settings(self, headers: Iterable[str], row: int) -> str:
         values = {name: self._columns[name][row] for name in headers}

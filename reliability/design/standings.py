@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from reliability.design.cross_check import APPROXIMATIONS
 from reliability.numerics.quantiles import Array
 from reliability.results.result import Result
 
@@ -91,8 +92,8 @@ class Standings:
 
     @property
     def is_approximate(self) -> np.ndarray:
-        """The designs whose answer has no interval, as FORM's has not."""
-        return np.isnan(self.low) & np.isnan(self.high)
+        """The designs whose β is FORM's, say. It has an interval only if a check disputed it."""
+        return np.isin(self.method, APPROXIMATIONS) | (np.isnan(self.low) & np.isnan(self.high))
 
     @property
     def beta_or_bound(self) -> Array:

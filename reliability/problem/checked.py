@@ -142,7 +142,7 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     parameters = Parameters(designs, constants, vocabulary, codes)
     distribution = _parse_distribution(stated, variables, parameters)
     known = [*parameters.names, *variables]
-    bound_models = {}
+    bound_models: dict[str, Model] = {}
     for name, model in models.items():
         with located(f"models.{name}"):
             quantities = model.bind(vocabulary.limited_to(known)).by_name(name)

@@ -31,10 +31,12 @@ def reporting(row, **fields):
     def method(problem):
         result = rel.form(problem)
         changed = {}
-        for name, value in fields.items():
+        for name, value in (
+            fields | {"method": "importance"} if "pf_low" in fields else fields
+        ).items():
             column = list(getattr(result, name))
             column[row] = value
-            changed[name] = tuple(column) if name == "status" else torch.tensor(column)
+            changed[name] = tuple(column) if isinstance(value, str) else torch.tensor(column)
         return replace(result, **changed)
 
     return method
@@ -190,6 +192,26 @@ def test_sampling_corrects_form_in_both_directions(curvature):
     choice = rel.choose(problem, "mass", method=rel.form)
     assert (choice.row, choice.status) == ((right,), ("ok",))
     assert choice.tables()["choice_check"]["meets_target"].sum() >= 1
+
+
+def test_the_command_heeds_its_own_check_of_form(simulate):
+    """FORM ranks B above A, and both short of the target. But A's failure region is narrow."""
+    Path("t.csv").write_text("Name,r,k,Mass\nA,2.6,2,1\nB,2.8,0,2\nC,4,0,3\n")
+    Path("p.yaml").write_text(
+        "variables: {u: {dist: normal, mean: 0, std: 1}, v: {dist: normal, mean: 0, std: 1}}\n"
+        "design_table: t.csv\nlimit_state: r - u + k * v^2\ntarget_beta: 3\n"
+    )
+    v = np.linspace(-6, 6, 4001)
+    exact = stats.norm.isf(np.trapezoid(stats.norm.sf(2.6 + 2 * v**2) * stats.norm.pdf(v), v))
+    choice = simulate("problem_file=p.yaml", "method=form", "choose=Mass").table("choice")
+    assert choice["Name"][0] == "A" and choice["beta"][0] == pytest.approx(exact, abs=0.01)
+
+
+def test_the_greatest_length_for_each_section():
+    choice = rel.choose(
+        rel.load_problem(COLUMN), "-L", for_each="Section", method=rel.form, cross_check=False
+    )
+    assert choice.name[0] is None and choice.name[-1] == "L=6"
 
 
 def test_a_lighter_design_that_form_cannot_answer():

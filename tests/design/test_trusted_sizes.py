@@ -90,7 +90,7 @@ def sized_in_table(**columns):
     ],
 )
 def test_a_column_that_belongs_to_its_rows_is_refused(columns):
-    with pytest.raises(rel.InputError, match="lightest row.*`choose`"):
+    with pytest.raises(rel.InputError, match="lightest row.*choose=area"):
         sized_in_table(**columns)
 
 
