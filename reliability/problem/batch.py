@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
+from reliability.problem.differences import as_differences
 from reliability.problem.hidden_regions import may_hide_regions
 from reliability.problem.limit_state import LimitState, definitions_in, has_python
 from reliability.problem.models import Model, models_needed_for
@@ -109,6 +110,10 @@ class Batch:
     def with_transform(self, transform: Transform) -> "Batch":
         """With another map from u to the same variables."""
         return replace(self, transform=transform)
+
+    def without_quotients(self) -> "Batch":
+        """The same failure region, with a utilisation E / R written as the margin R - E."""
+        return replace(self, limit_state=as_differences(self.limit_state))
 
     def restricted_to(self, part: LimitState) -> tuple["Batch", Subspace] | None:
         """A part of the limit state, in the standard normals it depends on; None if it has none."""

@@ -94,6 +94,11 @@ class Shape:
         label = self.label_of(row)
         return label is Label.USUAL or (label is not Label.WORD and (is_missing or is_miswritten))
 
+    def is_numbered_entry(self, row: Row) -> bool:
+        """Whether a row has every number that the data have, and a label such as "SHS 100 cold"."""
+        has_number = self._marks is not None and "#" in _pattern(as_text(row.cell(self._marks)))
+        return has_number and all(row.kind(column) == NUMBER for column in self.measured)
+
     def label_of(self, row: Row) -> Label:
         """Whether a row is labelled as the data are."""
         first = len(row.kinds) - len(row.kinds.lstrip(EMPTY))

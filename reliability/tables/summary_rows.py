@@ -213,6 +213,8 @@ def _doubt_odd_labels(rows: list[Row], remarks: Remarks) -> None:
         labels = [shape.label_of(row) for row in rows[start:]]
         if Label.USUAL in labels or Label.NONE in labels or 2 * start < len(rows):
             continue
+        if not remarks.is_sample and all(map(shape.is_numbered_entry, rows[start:])):
+            continue  # a catalogue goes on with another series, and each row has its own answer
         sentence = (
             f"{rows[start]} is not labelled as the rows above it are, so it may be a summary or a "
             f"note. {_how_to_settle(rows, start)}"

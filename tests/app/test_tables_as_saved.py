@@ -92,3 +92,11 @@ def test_spellings_of_a_category(train):
     predicted = train(f"predict.model={ran.folder / 'model'}", "predict.table=t.csv", folder="new")
     assert set(predicted.table("predictions")["status"]) == {"ok"}
     assert (ran.folder / "model" / "model.json").read_text("utf-8").count("vas") == 1
+
+
+@pytest.mark.filterwarnings("error::reliability.errors.InputWarning")
+def test_a_catalogue_may_go_on_with_another_series():
+    sizes = [(100, 18.7), (120, 22.7), (140, 26.7), (150, 34.2), (160, 38.3), (180, 54.4)]
+    rows = [f"SHS {b} hot,{area}" for b, area in sizes] + ["SHS 120 cold,18.2", "SHS 150 cold,28.4"]
+    Path("t.csv").write_text("\n".join(["Section,A", *rows]))
+    assert len(rel.Problem({"u": rel.Normal(mean=0, std=1)}, "A - u", design_table="t.csv")) == 8

@@ -9,7 +9,7 @@ reliability fundamentals".
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -19,7 +19,6 @@ from reliability.methods.design_point.surface import Surface
 from reliability.methods.execution import Device, nan_status, running
 from reliability.methods.sampling.extrapolation import judge_approximation
 from reliability.numerics import normal
-from reliability.problem.differences import as_differences
 from reliability.problem.problem import Problem
 from reliability.problem.standard import StandardProblem
 from reliability.results.result import Result, blank
@@ -82,8 +81,7 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
     """With x = μ + σ u, the origin is the means, and ∇G there is s."""
     batch = problem.batch(rows)
     by_moments, correlations = batch.transform.second_moments()
-    batch = batch.with_transform(by_moments)
-    batch = replace(batch, limit_state=as_differences(batch.limit_state))
+    batch = batch.with_transform(by_moments).without_quotients()
     surface = Surface(batch, gradient)
     origin = torch.zeros(batch.dimensions, batch.size, dtype=normal.DTYPE, device=batch.device)
     g, slopes = surface.linearise(torch.arange(batch.size, device=batch.device), origin)
