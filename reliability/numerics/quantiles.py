@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE, U_MAX
+from reliability.numerics.sample_shapes import differ_by_sample, direct_quantile
 
 Array = NDArray[np.float64]
 Quantile = Callable[..., Array]  # quantile(u, *shape)
@@ -51,7 +52,7 @@ def _u_at_nodes() -> Array:
 _U_AT_NODES = _u_at_nodes()
 
 
-def log_gamma_quantile(u: Array, shape: float) -> Array:
+def log_gamma_quantile(u: Array, shape: float | Array) -> Array:
     """log x, for the x at which the gamma distribution of unit scale has F(x) = Φ(u).
 
     Far in the lower tail x underflows. There F(x) = x^shape / Γ(shape + 1) gives log x directly.
@@ -59,15 +60,16 @@ def log_gamma_quantile(u: Array, shape: float) -> Array:
     from scipy import special
 
     smaller_tail = special.ndtr(-np.abs(u))
+    shape = np.broadcast_to(shape, u.shape)
     x = np.empty_like(u)
-    x[u < 0] = special.gammaincinv(shape, smaller_tail[u < 0])
-    x[u >= 0] = special.gammainccinv(shape, smaller_tail[u >= 0])
+    x[u < 0] = special.gammaincinv(shape[u < 0], smaller_tail[u < 0])
+    x[u >= 0] = special.gammainccinv(shape[u >= 0], smaller_tail[u >= 0])
     log_x = np.log(np.maximum(x, 1e-300))  # never the logarithm of an x that underflowed to 0
     leading_term = (special.log_ndtr(u) + special.gammaln(shape + 1)) / shape
     return np.where(leading_term < _LOG_X_TINY, leading_term, log_x)
 
 
-def logit_beta_quantile(u: Array, a: float, b: float) -> Array:
+def logit_beta_quantile(u: Array, a: float | Array, b: float | Array) -> Array:
     """log(x / (1 - x)), for the x at which the beta distribution on [0, 1] has F(x) = Φ(u).
 
     Of x and 1 - x, the smaller is known to more digits, so the result is built from that one.
@@ -79,22 +81,25 @@ def logit_beta_quantile(u: Array, a: float, b: float) -> Array:
     return np.sign(log_complement - log_x) * (log_smaller - log_larger)
 
 
-def _log_beta_quantile(u: Array, a: float, b: float) -> Array:
+def _log_beta_quantile(u: Array, a: float | Array, b: float | Array) -> Array:
     """log x, for the x at which the beta distribution on [0, 1] has F(x) = Φ(u).
 
     Far in the lower tail, and wherever SciPy fails, F(x) = x^a / (a · B(a, b)) gives log x.
     """
     from scipy import special
 
-    leading_term = (special.log_ndtr(u) + math.log(a) + special.betaln(a, b)) / a
+    log_a = np.log(a) if isinstance(a, np.ndarray) else math.log(a)
+    leading_term = (special.log_ndtr(u) + log_a + special.betaln(a, b)) / a
+    a = np.broadcast_to(a, u.shape)
+    b = np.broadcast_to(b, u.shape)
     smaller_tail = special.ndtr(-np.abs(u))
     needs_scipy = leading_term >= _LOG_X_TINY
     lower = (u < 0) & needs_scipy
     upper = (u >= 0) & needs_scipy
     log_x = leading_term.copy()
     with np.errstate(divide="ignore"):
-        log_x[lower] = np.log(special.betaincinv(a, b, smaller_tail[lower]))
-        log_x[upper] = np.log(special.betainccinv(a, b, smaller_tail[upper]))
+        log_x[lower] = np.log(special.betaincinv(a[lower], b[lower], smaller_tail[lower]))
+        log_x[upper] = np.log(special.betainccinv(a[upper], b[upper], smaller_tail[upper]))
     return np.where(np.isfinite(log_x), log_x, np.minimum(leading_term, 0))
 
 
@@ -137,6 +142,10 @@ class QuantileTable:
     """
 
     def __init__(self, quantile: Quantile, *shape: Tensor) -> None:
+        self._direct = quantile if differ_by_sample(shape) else None
+        if self._direct is not None:
+            self.index = torch.zeros((), dtype=torch.int64, device=shape[0].device)
+            return
         stacked = torch.stack(torch.broadcast_tensors(*shape), -1).detach()
         device = stacked.device
         by_design = stacked.cpu().numpy().reshape(-1, len(shape))  # [designs, parameters]
@@ -159,6 +168,8 @@ class QuantileTable:
 
     def __call__(self, u: Tensor, index: Tensor, *shape: Tensor) -> Tensor:
         """The quantile at u, for the designs whose `index` and `shape` are given. All broadcast."""
+        if self._direct is not None:
+            return direct_quantile(self._direct, u.clamp(-U_MAX, U_MAX), *shape)
         # The position runs from 0 to _INTERVALS. Its whole part is the number of the interval.
         position = torch.asinh(u.clamp(-U_MAX, U_MAX) / _CENTRAL_RANGE) / _STRETCHED_U_MAX
         position = (position + 1) * (_INTERVALS / 2)
