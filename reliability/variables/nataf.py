@@ -10,9 +10,13 @@ and Mehler's formula gives
     ρ(r) = Σ a_k · b_k · r^k / (std_a · std_b),  summed over k ≥ 1
 
 So each pair takes only one-dimensional quadrature, for the coefficients, and one scalar root.
+
+A correlation may instead be stated as r itself, or as Spearman's rank correlation ρs. For any
+continuous variables, r = 2 sin(π ρs / 6).
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import torch
@@ -24,8 +28,18 @@ from reliability.variables.marginal import Marginal
 from reliability.variables.moments import TERMS, hermite_coefficients
 from reliability.variables.variable import InvalidParameter, first_where, require
 
+CORRELATION_KINDS = ("pearson", "spearman", "normal")
+
 # A ρ this close to the limit of what is possible needs r = ±1, which makes the copula singular.
 _LIMIT_TOLERANCE = 1e-12
+
+
+def in_normal_space(kind: str, first: Marginal, second: Marginal, stated: Tensor) -> Tensor:
+    """The correlation r in normal space, for one that is `stated` as one of `CORRELATION_KINDS`."""
+    if kind == "pearson":
+        return normal_correlation(first, second, stated)
+    require(stated.abs() < 1, stated, "a correlation must lie strictly between -1 and 1")
+    return stated if kind == "normal" else 2 * torch.sin(math.pi / 6 * stated)
 
 
 def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Tensor:
@@ -46,6 +60,16 @@ def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Te
         if not marginal.heavy_tails_are_cut:
             message = "a correlated variable needs a finite std (truncate a heavy tail to get one)"
             require(marginal.std.isfinite(), marginal.std, message)
+    pearson_at, one = pearson_curve(first, second)
+    ones = torch.ones_like(one + pearson)  # in the shape of the result
+    lowest = pearson_at(-ones).detach()
+    highest = pearson_at(ones).detach()
+    _require_possible(pearson, lowest, highest)
+    return solve_increasing(pearson_at, pearson * ones, -1.0, 1.0)
+
+
+def pearson_curve(first: Marginal, second: Marginal) -> tuple[Callable[[Tensor], Tensor], Tensor]:
+    """The function ρ(r) of two variables; and ones, in the shape of their parameters."""
     a = hermite_coefficients(first, standardised=True)[..., 1:]
     b = hermite_coefficients(second, standardised=True)[..., 1:]
     series = a * b / (a.norm(dim=-1, keepdim=True) * b.norm(dim=-1, keepdim=True))
@@ -56,11 +80,7 @@ def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Te
         powers = r[..., None].expand(*r.shape, TERMS - 1).cumprod(-1)  # r, r², r³, ...
         return (series * powers).sum(-1)
 
-    ones = torch.ones_like(series[..., 0] + pearson)  # in the shape of the result
-    lowest = pearson_at(-ones).detach()
-    highest = pearson_at(ones).detach()
-    _require_possible(pearson, lowest, highest)
-    return solve_increasing(pearson_at, pearson * ones, -1.0, 1.0)
+    return pearson_at, torch.ones_like(series[..., 0])
 
 
 def _require_possible(pearson: Tensor, lowest: Tensor, highest: Tensor) -> None:

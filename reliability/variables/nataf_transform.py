@@ -6,7 +6,7 @@
 Each variable owns one coordinate of u. `nataf.py` finds L from the stated correlations.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from torch import Tensor
 from reliability.numerics.normal import DTYPE
 from reliability.variables.marginal import Marginal, take
 from reliability.variables.moments import moments
-from reliability.variables.nataf import Copula
+from reliability.variables.nataf import Copula, pearson_curve
 from reliability.variables.subspace import Subspace
 from reliability.variables.transform import Correlation, PhysicalPoint, Transform
 from reliability.variables.unbounded import Normal
@@ -24,11 +24,17 @@ from reliability.variables.unbounded import Normal
 
 @dataclass(frozen=True)
 class NatafTransform(Transform):
-    """Marginals by name, joined by a Gaussian copula that gives the stated `correlations`."""
+    """Marginals by name, joined by a Gaussian copula.
+
+    Attributes:
+        correlations: Those that were stated as Pearson's.
+        other_pairs: The places of two variables whose correlation was stated in another way.
+    """
 
     marginals: dict[str, Marginal]
     copula: Copula | None = None
     correlations: tuple[Correlation, ...] = ()
+    other_pairs: tuple[tuple[int, int], ...] = ()
 
     @property
     def coordinates(self) -> dict[str, range]:
@@ -43,11 +49,12 @@ class NatafTransform(Transform):
             {name: marginal.select(rows) for name, marginal in self.marginals.items()},
             self.copula and self.copula.select(rows),
             tuple(replace(pair, pearson=take(pair.pearson, rows)) for pair in self.correlations),
+            self.other_pairs,
         )
 
     def restricted_to(
         self, names: Collection[str], device: torch.device
-    ) -> tuple[Transform, Subspace]:
+    ) -> tuple["NatafTransform", Subspace]:
         """Those variables' z are some rows of L times u. With rows · rowsᵀ = C Cᵀ, that is C v.
 
         So C is their own copula's factor, and v = C⁻¹ rows u are independent standard normals.
@@ -55,7 +62,7 @@ class NatafTransform(Transform):
         names = sorted(names, key=self._places.__getitem__)
         places = [self._places[name] for name in names]
         if len(places) == self.dimensions:
-            return super().restricted_to(names, device)
+            return self, Subspace.whole(self.dimensions, device)
         marginals = {name: self.marginals[name] for name in names}
         if self.copula is None or set(places).isdisjoint(self.copula.members):
             return NatafTransform(marginals), Subspace(torch.tensor(places, device=device))
@@ -93,12 +100,16 @@ class NatafTransform(Transform):
 
     def finish(self, prepared: Sequence[Tensor]) -> dict[str, Tensor]:
         if self.copula and not self.copula.shared:
-            pairs = zip(self.marginals.items(), self.copula(prepared), strict=True)
-            return {name: marginal(z) for (name, marginal), z in pairs}
+            return self.values_at(prepared)
         x = {}
         for (name, marginal), value in zip(self.marginals.items(), prepared, strict=True):
             x[name] = marginal.place(value) if marginal.shared else marginal(value)
         return x
+
+    def values_at(self, u: Sequence[Tensor]) -> dict[str, Tensor]:
+        """x by name, from one tensor for each coordinate. Their shapes need only broadcast."""
+        pairs = zip(self.marginals.items(), self.copula(u) if self.copula else u, strict=True)
+        return {name: marginal(z) for (name, marginal), z in pairs}
 
     def at_design_point(self, u: Tensor, alpha: Tensor) -> PhysicalPoint:
         """With α_z = L⁻ᵀ α: γ = α_z / |α_z|, and ∂β/∂x_i = -α_z,i / (dx_i/dz_i)."""
@@ -137,15 +148,27 @@ class NatafTransform(Transform):
         return factor, torch.nn.functional.normalize(torch.linalg.inv(factor).mT, dim=-1)
 
     def second_moments(self) -> tuple[Transform, Sequence[Correlation]]:
-        family = Normal(mean=0, std=1)
-        normals = {
-            name: family.from_mean_std(*moments(marginal), {})
-            for name, marginal in self.marginals.items()
-        }
-        return NatafTransform(normals), self.correlations
+        normals = by_moments({name: moments(one) for name, one in self.marginals.items()})
+        return normals, [*self.correlations, *(self._pearson(*pair) for pair in self.other_pairs)]
+
+    def _pearson(self, first: int, second: int) -> Correlation:
+        """The Pearson correlation that the copula gives to the variables at two places."""
+        marginals = list(self.marginals.values())
+        pearson_at, _ = pearson_curve(marginals[first], marginals[second])
+        in_normal_space = (self._factor[:, first] * self._factor[:, second]).sum(-1, keepdim=True)
+        pearson = pearson_at(in_normal_space)
+        return Correlation(first, second, pearson.reshape(()) if len(pearson) == 1 else pearson)
 
     def signature(self) -> str:
         return repr([_operations_of(marginal) for marginal in self.marginals.values()])
+
+
+def by_moments(means_and_stds: Mapping[str, tuple[Tensor, Tensor]]) -> NatafTransform:
+    """Independent normal variables: x = mean + std · u."""
+    family = Normal(mean=0, std=1)
+    return NatafTransform(
+        {name: family.from_mean_std(mean, std, {}) for name, (mean, std) in means_and_stds.items()}
+    )
 
 
 def _operations_of(marginal: Marginal) -> str:
