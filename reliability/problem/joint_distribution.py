@@ -4,18 +4,25 @@ This is the one place that decides which `Transform` a problem gets.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor
 
-from reliability.problem.parameters import DesignValues
+from reliability.problem.conditional_variables import ConditionalVariables
+from reliability.problem.dependence import COPULA_FAMILIES, GAUSSIAN, Dependence
+from reliability.problem.parameters import DesignValues, Parameters
+from reliability.variables.conditional_transform import ConditionalTransform
+from reliability.variables.copula_transform import CopulaTransform
+from reliability.variables.copulas import elliptical_rho
+from reliability.variables.joint_moments import integrated_marginal
 from reliability.variables.marginal import Marginal
-from reliability.variables.nataf import Copula, normal_correlation
+from reliability.variables.moments import moments
+from reliability.variables.nataf import Copula, in_normal_space
 from reliability.variables.nataf_transform import NatafTransform
 from reliability.variables.transform import Correlation, Transform
-from reliability.variables.unbounded import Constant
+from reliability.variables.unbounded import Constant, Normal
 from reliability.variables.variable import Parameter, Variable
 
 
@@ -27,6 +34,11 @@ class Characteristic:
     is_probability: bool = False
     shift: Parameter | None = None  # to add, if `stated` is a fractile from before the shift
 
+    def is_fixed(self, parameters: Parameters) -> bool:
+        """Whether it has one value in a design. A fractile that reads another variable has none."""
+        texts = [value for value in (self.stated, self.shift) if isinstance(value, str)]
+        return all(text in parameters.expressions for text in texts)
+
 
 @dataclass(frozen=True)
 class FreeMoments:
@@ -35,7 +47,7 @@ class FreeMoments:
     transform: Transform
     means: list[Tensor]  # of each random variable
     stds: list[Tensor]
-    correlations: list[Tensor]  # of each stated pair
+    correlations: list[Tensor]  # one for each of `JointDistribution.parameter_names`
 
 
 def free_copy(value: Tensor, designs: int) -> Tensor:
@@ -50,14 +62,25 @@ class JointDistribution:
     variables: dict[str, Variable]
     correlation: list[tuple[str, str, Parameter]]
     characteristic: Mapping[str, Characteristic]
+    dependence: Dependence = field(default_factory=Dependence)
 
     @property
     def random_names(self) -> list[str]:
         """The variables that are not constant."""
         return random_names(self.variables)
 
+    @property
+    def parameter_names(self) -> list[str]:
+        """Each correlation as "rho(a,b)", and then each parameter of a copula, as "theta(a,b)"."""
+        names = [f"rho({first},{second})" for first, second, _ in self.correlation]
+        for copula in self.dependence.copulas:
+            names += [f"{key}({copula.first},{copula.second})" for key in copula.parameters]
+        return names
+
     def marginal(self, name: str, values: DesignValues) -> Marginal:
-        """One variable's own distribution."""
+        """One variable's own distribution; of a conditional one, over all values of its parents."""
+        if name in self.dependence.parents:
+            return self._over_its_parents(name, values)
         variable = self.variables[name]
         given = {key: values.of(stated) for key, stated in variable.parameters.items()}
         with values.blaming(f"variables.{name}"):
@@ -70,10 +93,43 @@ class JointDistribution:
         for name, variable in self.variables.items():
             if isinstance(variable, Constant):
                 constants[name] = self.marginal(name, values).mean
+            elif name in self.dependence.parents:  # its own scatter
+                marginals[name] = Normal(mean=0, std=1).marginal(
+                    {"mean": values.of(0.0), "std": values.of(1.0)}
+                )
             else:
                 marginals[name] = self.marginal(name, values)
-        pearson = [values.of(stated) for _, _, stated in self.correlation]
-        return self._join(marginals, pearson, values), constants
+        transform = self._join(marginals, self._parameters(values), values)
+        if self.dependence.parents:
+            conditionals = self.conditional_variables(values).each
+            transform = ConditionalTransform(transform, conditionals, constants)
+        return transform, constants
+
+    def conditional_variables(self, values: DesignValues) -> ConditionalVariables:
+        """Those whose parameters read other variables, in a block of designs."""
+        return ConditionalVariables(self.variables, self.dependence, values, self.marginal)
+
+    def medians_given(self, held: Mapping[str, Tensor], values: DesignValues) -> dict[str, Tensor]:
+        """The median [designs or 1, points or 1] of each variable for which u = 0 need not give it.
+
+        Those are the second of each copula, and each conditional variable given its parents. The
+        variables that are `held` have those values, and are left out.
+        """
+        zero = values.of(0.0).view(1, 1)
+        seconds = [copula.second for copula in self.dependence.ordered_copulas]
+        medians = {name: self.marginal(name, values)(zero) for name in seconds}
+        medians |= self.conditional_variables(values).medians_given(held)
+        return {name: value for name, value in medians.items() if name not in held}
+
+    def only(self, names: Collection[str]) -> "JointDistribution":
+        """The distribution of some variables and of their ancestors, in coordinates of its own."""
+        kept = self.dependence.with_ancestors(names)
+        return JointDistribution(
+            {name: variable for name, variable in self.variables.items() if name in kept},
+            [pair for pair in self.correlation if pair[0] in kept and pair[1] in kept],
+            {},
+            self.dependence.among(kept),
+        )
 
     def with_free_moments(
         self, transform: Transform, values: DesignValues, designs: int
@@ -81,20 +137,36 @@ class JointDistribution:
         """`transform` again, as a function of the means, standard deviations and correlations.
 
         FORM's sensitivities δ and η are derivatives by these, however a variable was stated.
+        Those of a conditional variable are by its mean and standard deviation given its parents.
         """
+        outer = transform if isinstance(transform, ConditionalTransform) else None
+        conditionals = dict(outer.conditionals) if outer else {}
+        transform = outer.unconditional if outer else transform
+        transform = transform.nataf if isinstance(transform, CopulaTransform) else transform
         assert isinstance(transform, NatafTransform)  # as `resolve` made it
         means, stds, marginals = [], [], {}
         for name, marginal in transform.marginals.items():
             means.append(free_copy(marginal.mean, designs))
             stds.append(free_copy(marginal.std, designs))
+            if name in conditionals:  # they are 0 and 1, in units of that standard deviation
+                marginals[name] = marginal
+                if bool(conditionals[name].given_medians().std.isfinite().all()):
+                    moved_by = (means[-1], stds[-1] - 1)
+                    conditionals[name] = replace(conditionals[name], moved_by=moved_by)
+                else:
+                    stds[-1] = free_copy(marginal.std * math.inf, designs)
+                continue
             if not bool(marginal.std.isfinite().all()):  # a heavy tail leaves no σ to move
                 marginals[name] = marginal
                 continue
             variable = self.variables[name]
             given = {key: values.of(stated).detach() for key, stated in variable.parameters.items()}
             marginals[name] = variable.with_moments(means[-1], stds[-1], given)
-        pearson = [free_copy(values.of(stated), designs) for _, _, stated in self.correlation]
-        return FreeMoments(self._join(marginals, pearson, values), means, stds, pearson)
+        parameters = [free_copy(value, designs) for value in self._parameters(values)]
+        free = self._join(marginals, parameters, values)
+        if outer:
+            free = replace(outer, unconditional=free, conditionals=conditionals)
+        return FreeMoments(free, means, stds, parameters)
 
     def characteristic_values(self, values: DesignValues, designs: int) -> Tensor:
         """[designs, random variables], with NaN for a variable that has none."""
@@ -109,22 +181,52 @@ class JointDistribution:
             columns.append(value.expand(designs, 1))
         return torch.cat(columns, 1)
 
+    def _over_its_parents(self, name: str, values: DesignValues) -> Marginal:
+        """A conditional variable's distribution. A heavy tail behind it rules out its moments."""
+        own = self.only([name])
+        transform, _ = own.resolve(values)
+        marginal = integrated_marginal(transform, name, values.of(0.0).device)
+        given_medians = own.conditional_variables(values).marginals.values()
+        if all(bool(moments(one)[1].isfinite().all()) for one in given_medians):
+            return marginal
+        return replace(marginal, mean=marginal.mean * math.nan, std=marginal.std * math.nan)
+
+    def _parameters(self, values: DesignValues) -> list[Tensor]:
+        """The value of each of the `parameter_names`."""
+        stated = [value for _, _, value in self.correlation]
+        stated += [x for copula in self.dependence.copulas for x in copula.parameters.values()]
+        return [values.of(value) for value in stated]
+
     def _join(
-        self, marginals: dict[str, Marginal], pearson: Sequence[Tensor], values: DesignValues
-    ) -> NatafTransform:
-        """The marginals under the copula that gives them these Pearson correlations."""
-        if not self.correlation:
-            return NatafTransform(marginals)
+        self, marginals: dict[str, Marginal], parameters: Sequence[Tensor], values: DesignValues
+    ) -> Transform:
+        """The marginals under their correlations and copulas, with these `parameters`."""
+        kind = self.dependence.correlation_kind
         place = {name: index for index, name in enumerate(marginals)}
-        correlations = []
-        in_normal_space = []
-        for (first, second, _), value in zip(self.correlation, pearson, strict=True):
+        remaining = iter(parameters)
+        normal = {}  # the correlations in normal space, by the places of two variables
+        pearson = {}  # those of them that were stated as Pearson's
+        for first, second, _ in self.correlation:
+            value, pair = next(remaining), (place[first], place[second])
             with values.blaming(f"correlation {first}, {second}"):
-                normal = normal_correlation(marginals[first], marginals[second], value)
-            correlations.append(Correlation(place[first], place[second], value))
-            in_normal_space.append((place[first], place[second], normal))
-        with values.blaming("correlation"):
-            return NatafTransform(marginals, Copula.of(in_normal_space), tuple(correlations))
+                normal[pair] = in_normal_space(kind, marginals[first], marginals[second], value)
+            if kind == "pearson":
+                pearson[pair] = Correlation(*pair, value)
+
+        copulas = {}
+        for copula in self.dependence.copulas:
+            given = {key: next(remaining) for key in copula.parameters}
+            with values.blaming(copula.place):
+                if copula.family == GAUSSIAN:
+                    normal[place[copula.first], place[copula.second]] = elliptical_rho(given)
+                else:
+                    copulas[copula.first, copula.second] = COPULA_FAMILIES[copula.family].of(given)
+
+        with values.blaming("correlation" if self.correlation else "copulas"):
+            gaussian = Copula.of([(*pair, r) for pair, r in normal.items()]) if normal else None
+        other_pairs = tuple(pair for pair in normal if pair not in pearson)
+        nataf = NatafTransform(marginals, gaussian, tuple(pearson.values()), other_pairs)
+        return CopulaTransform(nataf, copulas) if copulas else nataf
 
 
 def random_names(variables: Mapping[str, Variable]) -> list[str]:
