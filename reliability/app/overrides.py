@@ -172,7 +172,7 @@ def _find_entry(content: dict[str, Any], action: str, path: list[str]) -> tuple[
         child = _entry(parent, key)
         if child is None:
             child = {}
-        elif depth == 0 and key == "design_table" and isinstance(child, str):
+        elif depth == 0 and key in ("design_table", "correlation") and isinstance(child, str):
             child = {"path": child}  # the long form, which has room for options
         parent[key] = child
         parent = child

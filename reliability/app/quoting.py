@@ -25,7 +25,7 @@ from reliability.errors import InputError
 _FOLDER_KEY = re.compile(r"hydra\.(run|sweep)\.dir | checkpoint\.dir", re.VERBOSE)  # never swept
 _PATH_KEY = re.compile(
     r"""problem_file | \w+\.table | predict\.model | study\.(records|capacity|store)
-    | problem\.design_table(\.path)? | problem\.limit_state\.python
+    | problem\.(design_table|correlation)(\.path)? | problem\.limit_state\.python
     | problem\.models\.\w+\.(surrogate|solver|template|input|output|folder|store)""",
     re.VERBOSE,
 )
@@ -151,6 +151,8 @@ def _entry(entry: str) -> str:
 
 
 def _is_table_with_options(key: str, value: str) -> bool:
+    if key == "problem.correlation":  # which may also be a list
+        return value.startswith(("{", "["))
     return key == "problem.design_table" and value.startswith("{")
 
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import torch
 from torch import Tensor
 
 from reliability.numerics.normal import DTYPE
+from reliability.problem.dependence import Dependence
 from reliability.problem.differences import as_differences
 from reliability.problem.hidden_regions import may_hide_regions
 from reliability.problem.limit_state import LimitState, definitions_in, has_python
@@ -37,6 +38,7 @@ class Batch:
     models: dict[str, Model]  # those that the limit state needs, in the order of their use
     limit_state: LimitState
     sign: Tensor | None = None  # -1 in a design whose survival is the event to be found
+    dependence: Dependence = field(default_factory=Dependence)
 
     @property
     def dimensions(self) -> int:
@@ -66,6 +68,8 @@ class Batch:
     @property
     def may_hide_regions(self) -> bool:
         """Whether G is opaque, or is an expression that can join several failure regions."""
+        if self.dependence.bends(self.names_used):  # as Student's copula does, into both tails
+            return True
         return self.is_opaque or may_hide_regions(self.limit_state, frozenset(self.values))
 
     @property
@@ -150,6 +154,9 @@ class Batch:
         g = self.limit_state(quantities)
         for name, model in self.models.items():
             if model.external:  # a failed call must not vanish in a `where` or a comparison
+                g = torch.where(quantities[name].isnan(), math.nan, g)
+        if self.dependence.parents:  # nor must a draw at which a parameter is out of range
+            for name in self.names_used & self.dependence.parents.keys():
                 g = torch.where(quantities[name].isnan(), math.nan, g)
         if self.sign is None:
             return g

@@ -1,7 +1,7 @@
 """A problem once it has been parsed and checked: the step between the user's words and G(u)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,8 @@ from torch import Tensor
 
 from reliability.errors import InputError, located, mapping, number, unknown
 from reliability.problem.batch import Batch
+from reliability.problem.correlation_table import correlation_entries
+from reliability.problem.dependence import parse_dependence
 from reliability.problem.design_product import has_texts, parse_designs
 from reliability.problem.designs import Designs
 from reliability.problem.formulas import formula_text, is_list, with_formulas
@@ -43,7 +45,7 @@ from reliability.variables.variable import Parameter, Variable, as_parameter
 CPU = torch.device("cpu")
 
 _DESIGNS_CHECKED_AT_ONCE = 1 << 15  # keeps the memory small for a grid of millions
-_PARAMETER_KEYS = ("variables", "constants", "correlation", "characteristic")
+_PARAMETER_KEYS = ("variables", "constants", "correlation", "copulas", "characteristic")
 
 
 @dataclass
@@ -92,6 +94,7 @@ class CheckedProblem:
             transform=transform,
             models=self.needed_models,
             limit_state=self.limit_state,
+            dependence=self.distribution.dependence,
         )
 
     def try_python(self, device: torch.device) -> None:
@@ -197,16 +200,18 @@ def _parse_distribution(
     stated: Mapping[str, Any], variables: dict[str, Variable], parameters: Parameters
 ) -> JointDistribution:
     """The variables with their correlations and characteristic values."""
-    for name, variable in variables.items():
-        for key, value in variable.parameters.items():
-            parameters.check(f"variables.{name}.{key}", value)
+    random = random_names(variables)
     with located("correlation"):
-        correlation = parse_pairs(stated["correlation"], random_names(variables))
+        entries, warnings = correlation_entries(stated["correlation"], random, Path(stated["base"]))
+        correlation = parse_pairs(entries, random)
+    dependence = parse_dependence(stated, variables, correlation, parameters)
+    dependence = replace(dependence, warnings=tuple(warnings))
     for first, second, value in correlation:
         parameters.check(f"correlation {first}, {second}", value)
     with located("characteristic"):
         characteristic = _parse_characteristic(stated["characteristic"], variables, parameters)
-    return JointDistribution(variables, correlation, characteristic)
+    characteristic = {name: x for name, x in characteristic.items() if x.is_fixed(parameters)}
+    return JointDistribution(variables, correlation, characteristic, dependence)
 
 
 def _parse_characteristic(

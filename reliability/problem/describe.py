@@ -64,7 +64,21 @@ def describe(problem: Problem) -> dict[str, Any]:
         "characteristic": characteristic,
         "target_beta": problem.target_beta,
         "on_nan": problem.on_nan,
+        **_kind_and_copulas(parts),
     } | _formulas(parts)
+
+
+def _kind_and_copulas(parts: CheckedProblem) -> dict[str, Any]:
+    """`correlation_kind` and `copulas`, where they differ from their defaults."""
+    dependence = parts.distribution.dependence
+    entries: dict[str, Any] = {}
+    if dependence.correlation_kind != "pearson":
+        entries["correlation_kind"] = dependence.correlation_kind
+    for copula in dependence.copulas:
+        entry = {"between": [copula.first, copula.second], "family": copula.family}
+        values = {key: _plain(value) for key, value in copula.parameters.items()}
+        entries.setdefault("copulas", []).append(entry | values)
+    return entries
 
 
 def _formulas(parts: CheckedProblem) -> dict[str, Any]:
@@ -74,11 +88,15 @@ def _formulas(parts: CheckedProblem) -> dict[str, Any]:
 
 
 @torch.no_grad()
-def resolved_marginals(problem: Problem) -> dict[str, Marginal]:
-    """Each variable's own distribution, over the first 10,000 designs."""
+def resolved_marginals(problem: Problem, given_medians: bool = False) -> dict[str, Marginal]:
+    """Each variable's own distribution, over the first 10,000 designs.
+
+    That of a conditional variable is over all values of its parents, unless it is `given_medians`.
+    """
     parts = checked(problem)
     values = DesignValues(parts.parameters, CPU, slice(0, _MOST_LISTED))
-    return {name: parts.distribution.marginal(name, values) for name in problem.variables}
+    known = parts.distribution.conditional_variables(values).marginals if given_medians else {}
+    return {x: known.get(x) or parts.distribution.marginal(x, values) for x in problem.variables}
 
 
 @torch.no_grad()

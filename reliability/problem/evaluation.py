@@ -15,6 +15,7 @@ from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.limit_state import component_titles, components
+from reliability.problem.parameters import DesignValues
 from reliability.problem.program import Program
 
 if TYPE_CHECKING:
@@ -146,6 +147,8 @@ def _in_designs(
     x = batch.transform(torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU))
     for name, value in variables.items():
         x[name] = value[None] if _has_points(problem, name, value) else value[None, None]
+    held = {name: x[name] for name in variables}
+    x |= problem.distribution.medians_given(held, DesignValues(changed, CPU, rows, design))
     batch = batch.with_values({name: x[name] for name in variables if name in batch.values})
     found = quantities_at(problem, batch, x)
     return _in_full(problem, found, batch.size, _count_points(problem, variables))

@@ -11,6 +11,7 @@ from torch import Tensor
 from reliability.errors import InputError, brief, choice, warn
 from reliability.problem.angles import unconverted_angles
 from reliability.problem.checked import CheckedProblem, check_problem
+from reliability.problem.dependence_notes import doubts_on_dependence
 from reliability.problem.evaluation import evaluate_at, sample_of
 from reliability.problem.limit_state import FAILURE_KEYS, LimitState
 from reliability.problem.sections import target_of
@@ -42,7 +43,10 @@ class Problem:
         design_table: One design a row: a path, a DataFrame or a dict of columns. Beside `design`,
             every row is taken at every point of that grid.
         constants: By name, a number or an expression of the design parameters.
-        correlation: Pearson correlations, each `[name, name, value]`.
+        correlation: A list of `[name, name, value]`; or a matrix, as a path or a DataFrame.
+        correlation_kind: What those values are: "pearson", "spearman" (of the ranks), or "normal"
+            (of the underlying normals).
+        copulas: A list such as `[{"between": ["a", "b"], "family": "frank", "theta": 10}]`.
         models: By name, a surrogate, a `Solver` or a `Command` that the limit state may read.
         characteristic: By variable, its characteristic value or `{"p": probability}`, for FORM's
             partial factors.
@@ -77,7 +81,9 @@ class Problem:
         design: Mapping[str, Any] | None = None,
         design_table: Any = None,
         constants: Mapping[str, Any] | None = None,
-        correlation: Sequence[Sequence[Any]] | None = None,
+        correlation: Any = None,
+        correlation_kind: str = "pearson",
+        copulas: Sequence[Mapping[str, Any]] | None = None,
         models: Mapping[str, Any] | None = None,
         characteristic: Mapping[str, Any] | None = None,
         target_beta: float | None = None,
@@ -179,7 +185,8 @@ def checked(problem: Problem) -> CheckedProblem:
 def doubts(problem: Problem) -> list[str]:
     """Warnings about the problem as it was stated."""
     parts = checked(problem)
-    return [*parts.designs.remarks.warnings, *unconverted_angles(parts), *doubts_on_failure(parts)]
+    lines = [*parts.designs.remarks.warnings, *unconverted_angles(parts), *doubts_on_failure(parts)]
+    return [*lines, *doubts_on_dependence(parts)]
 
 
 def with_limit_state(problem: Problem, limit_state: LimitState) -> Problem:

@@ -16,7 +16,7 @@ from reliability.variables.variable import Parameter, Variable, as_parameter, pa
 
 MAX_VARIABLES = 5000  # and entries of any other section; a runaway file ends in a message
 # The sections in which the name of a design parameter can appear.
-NAMING_KEYS = ("variables", "constants", "correlation", "characteristic", *FAILURE_KEYS)
+NAMING_KEYS = ("variables", "constants", "correlation", "copulas", "characteristic", *FAILURE_KEYS)
 
 
 def words_in(entry: Any, base: Path) -> Iterator[str]:

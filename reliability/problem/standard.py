@@ -112,9 +112,8 @@ class StandardProblem:
 
     @property
     def parameter_names(self) -> list[str]:
-        """The design parameters, and then each correlation as "rho(a,b)"."""
-        pairs = self._checked.distribution.correlation
-        return [*self._checked.designs.values, *(f"rho({a},{b})" for a, b, _ in pairs)]
+        """The design parameters, and then those of the dependence, such as "rho(a,b)"."""
+        return [*self._checked.designs.values, *self._checked.distribution.parameter_names]
 
     def with_free_design(self, rows: slice) -> tuple[Batch, list[Tensor]]:
         """A batch, and the design parameters [designs] by which autograd can differentiate it."""
@@ -172,6 +171,14 @@ class StandardProblem:
         """One point u [n] of one design, as the values of the variables."""
         x = self.batch(slice(row, row + 1)).transform(u[:, None, None])
         return ", ".join(f"{name}={float(value):.6g}" for name, value in x.items())
+
+    def fault_at_point(self, row: int, u: Tensor) -> str:
+        """A conditional variable's parameter that is out of range there; empty if none is."""
+        distribution, rows = self._checked.distribution, slice(row, row + 1)
+        if not distribution.dependence.parents:
+            return ""
+        x = self.batch(rows).transform(u[:, None, None])
+        return distribution.conditional_variables(self._values(rows)).fault_at(x)
 
     def _values(self, rows: slice) -> DesignValues:
         return DesignValues(self._checked.parameters, self.device, rows)
