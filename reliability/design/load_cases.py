@@ -149,11 +149,22 @@ def turkstra(problem: Problem, maxima: Mapping[str, Any]) -> dict[str, Problem]:
         if name not in random_names:
             raise unknown("random variable", name, random_names)
         if isinstance(maximum, int | float):
+            _refuse_if_it_follows_a_load(problem, name, maxima)
             maximum = _maximum_of(name, problem.variables[name], occurrences=maximum)
         combinations[name] = problem.replace(
             variables=problem.variables | {name: maximum}, name=f"{problem.name}, {name} leading"
         )
     return combinations
+
+
+def _refuse_if_it_follows_a_load(problem: Problem, name: str, loads: Mapping[str, Any]) -> None:
+    """A conditional load's occurrences share its parents' values, which another load's do not."""
+    ancestors = checked(problem).distribution.dependence.with_ancestors([name]) - {name}
+    if others := [load for load in loads if load in ancestors]:
+        raise InputError(
+            f"{name} is conditional on the load {others[0]}, so its maximum does not follow from "
+            "a number of occurrences. Give that maximum as a variable."
+        )
 
 
 def _maximum_of(name: str, load: Variable, occurrences: float) -> Variable:

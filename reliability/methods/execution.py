@@ -101,4 +101,6 @@ def nan_details(problem: StandardProblem, count: Tensor, points: Tensor) -> dict
         design = f" in the design {name}" if name else ""
         sample = problem.name_of_point(row, points[row])
         details[row] = f"NaN in {int(count[row]):,} sample(s){design}, one at {sample}.{cause}"
+        if fault := problem.fault_at_point(row, points[row]):
+            details[row] += f" The cause is {fault}"
     return details

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
+from reliability.problem.dependence_notes import notes_on_order
 from reliability.problem.describe import resolved_marginals
 from reliability.problem.problem import checked
 from reliability.results.printable import design_frame
@@ -32,7 +33,8 @@ class FormResult(Result):
         gamma: The importance of each variable. It equals α unless variables are correlated.
         delta: σ · ∂β/∂μ, the gain in β when a mean rises by one standard deviation.
         eta: σ · ∂β/∂σ.
-        dbeta: ∂β by each design parameter and by each correlation, as "rho(a,b)": [designs].
+        dbeta: ∂β by each design parameter, by each correlation, as "rho(a,b)", and by each
+            parameter of a copula, as "theta(a,b)": [designs].
         characteristic: The characteristic values, with NaN for a variable that has none.
         curvatures: Of SORM, the principal curvatures: [designs, random variables - 1].
         components: Of a system, the result of each component.
@@ -69,9 +71,9 @@ class FormResult(Result):
 
     def notes(self) -> list[str]:
         """A line for each status other than `ok`, and one if a β lacks its derivatives."""
-        marginals = resolved_marginals(self.problem)
+        marginals = resolved_marginals(self.problem, given_medians=True)
         heavy = [name for name, marginal in marginals.items() if not marginal.std.isfinite().all()]
-        notes = super().notes()
+        notes = [*super().notes(), *notes_on_order(checked(self.problem))]
         if heavy:
             notes.append(
                 f"delta and eta are empty for {', '.join(heavy)}: the distribution as stated has "

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 from torch import Tensor
 
-from reliability.problem.problem import Problem
+from reliability.problem.dependence_notes import notes_on_own_scatter
+from reliability.problem.problem import Problem, checked
 from reliability.results.printable import Printable, design_frame
 
 if TYPE_CHECKING:
@@ -23,6 +24,10 @@ class SobolIndices(Printable):
     total_error: Tensor
     status: tuple[str, ...]
     details: dict[int, str]
+
+    def notes(self) -> list[str]:
+        """A line for each status other than `ok`, and one on any conditional variables."""
+        return [*super().notes(), *notes_on_own_scatter(checked(self.problem))]
 
     def to_frame(self) -> "DataFrame":
         """The columns of sobol.csv."""

@@ -68,6 +68,10 @@ class Counter:
             if always:
                 log.warning("Running eagerly: a limit state with models is not compiled.")
             return
+        if self.batch.dependence.parents or self.batch.dependence.ordered_copulas:
+            if always:
+                log.warning("Running eagerly: conditional variables and copulas are not compiled.")
+            return
         self._kernel = kernel.kept_kernel(self.batch, self.shape)
         if self._kernel:
             return

@@ -67,6 +67,6 @@ def _idle_coordinates(group: DesignGroup, search: DesignPointSearch) -> Tensor:
     batch, points = group.batch, search.points
     slopes = torch.nn.functional.normalize(points.gradient, dim=-1).abs()
     slopes = slopes.where(points.distance.isfinite()[..., None], 0.0).amax(1)
-    used = batch.names_used
+    used = batch.dependence.behind(batch.names_used)
     is_read = [name in used for name, owned in batch.transform.coordinates.items() for _ in owned]
     return (slopes < _NO_EFFECT) & torch.tensor(is_read, device=batch.device)
