@@ -9,6 +9,7 @@ from torch import Tensor
 from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
 from reliability.report import table_sections
+from reliability.report.dependence_section import dependence_sections
 from reliability.report.findings import Section
 from reliability.tables.remarks import listed
 from reliability.variables.moments import moments
@@ -31,6 +32,7 @@ def problem_sections(problem: Problem, terminal: bool = False) -> list[Section]:
     other_items = pd.DataFrame(_other_items(problem, description), columns=["item", "value"])
     return [
         Section("Variables", "A range is over the designs.", variables, terminal=terminal),
+        *dependence_sections(problem, terminal),
         Section("Limit state and designs", "Failure is g ≤ 0.", other_items, terminal=terminal),
         *table_sections.how_it_was_read(checked(problem).designs.remarks, "design table"),
     ]
