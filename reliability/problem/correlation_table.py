@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from reliability.tables.table import Table
 
 MAX_PAIRS = 5000  # a full matrix of 100 variables; each Pearson correlation is a root to find
 _ROUNDING = 1e-6  # by which a matrix may miss its symmetry, or the ones on its diagonal
+# With a stated last row, the reader takes no row for a mean or a total of those above it.
+_ANY_LINE = 10**9
 
 Entries = list[tuple[str, str, float]]
 
@@ -35,8 +38,19 @@ def correlation_entries(entry: Any, random: list[str], base: Path) -> tuple[Any,
         return entry, []
     options = mapping(entry, ("path", *reader.OPTIONS))
     path = str(options.pop("path")).replace("\\", "/")  # it may have been written on Windows
-    table = reader.read_table(base / path, is_sample=False, **options)
-    return _of_table(table, random), table.remarks.warnings
+    try:
+        return _of_file(base / path, {"last_row": _ANY_LINE} | options, random)
+    except InputError as error:
+        with suppress(InputError):  # there may be notes under the table
+            return _of_file(base / path, options, random)
+        raise error from None
+
+
+def _of_file(path: Path, options: dict[str, Any], random: list[str]) -> tuple[Entries, list[str]]:
+    table = reader.read_table(path, is_sample=False, **options)
+    entries = _of_table(table, random)
+    table.remarks.log_notes()
+    return entries, table.remarks.warnings
 
 
 def _of_table(table: Table, random: list[str]) -> Entries:
@@ -84,13 +98,15 @@ def _variables(labels: Sequence[Any], random: list[str]) -> list[str]:
 
 def _of_matrix(matrix: Array, rows: list[str], columns: list[str]) -> Entries:
     """The pairs whose correlation is not zero. Either triangle may be left empty."""
-    each_once = len(set(rows)) == len(rows) and sorted(rows) == sorted(columns)
-    if not each_once or matrix.shape != (len(rows), len(rows)):
+    by_row = dict(zip(rows, matrix.tolist(), strict=False))
+    each_once = len(by_row) == len(rows) == len(matrix) and len(set(columns)) == len(columns)
+    if not each_once or not by_row.keys() <= set(columns):
         raise InputError(
             "the rows and the columns of the matrix must name the same variables, each once. It "
             f"has {len(matrix):,} row(s) and {len(columns):,} column(s) of numbers."
         )
-    square = matrix[[rows.index(name) for name in columns]].tolist()
+    # A triangle without its diagonal has one row with no number, which may have been left out.
+    square = [by_row.get(name, [math.nan] * len(columns)) for name in columns]
     entries = []
     for row, name in enumerate(columns):
         if abs(square[row][row] - 1) > _ROUNDING:  # an empty cell is NaN, and passes

@@ -1,5 +1,7 @@
 """What a user must be told about dependent variables: before a run, and beside its results."""
 
+from functools import reduce
+
 import torch
 from torch import Tensor
 
@@ -40,10 +42,10 @@ def _out_of_range(problem: CheckedProblem, distribution: JointDistribution, rows
     directions = _directions(transform.dimensions)
     for distance in _DISTANCES:
         x = transform(distance * directions)
-        is_nan = sum(torch.broadcast_tensors(*(value.isnan() for value in x.values())))
-        if not bool(torch.as_tensor(is_nan).any()):
+        is_nan = reduce(torch.logical_or, (value.isnan() for value in x.values()))
+        if not bool(is_nan.any()):
             continue
-        design, direction = torch.as_tensor(is_nan).nonzero()[0].tolist()
+        design, direction = is_nan.nonzero()[0].tolist()
         row = rows.start + design
         values = DesignValues(problem.parameters, CPU, slice(row, row + 1))
         point = distribution.resolve(values)[0](distance * directions[..., direction, None])
