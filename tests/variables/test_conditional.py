@@ -235,7 +235,7 @@ def test_turkstras_rule():
 
 def sometimes_out_of_range(g, **options):
     variables = {"s": normal(2, 1), "x": normal(0, "s"), "y": normal("where(x > 0, 1, 0)", 1)}
-    with pytest.warns(InputWarning, match="variables.x: std must be positive.* within 2 standard"):
+    with pytest.warns(InputWarning, match="variables.x: std must be positive.* from 2.0 standard"):
         return rel.Problem(variables, g, **options)
 
 
@@ -247,6 +247,19 @@ def test_a_parameter_out_of_range_is_never_safe(g, method):
     result = method(sometimes_out_of_range(g))
     assert result.status == ("limit_state_nan",)
     assert "The cause is variables.x: std must be positive" in result.notes()[0]
+
+
+@pytest.mark.parametrize(
+    ("on_nan", "status"),
+    [("stop", "limit_state_nan"), ("fail", "no_design_point"), ("omit", "calls_omitted")],
+)
+def test_form_finds_it_where_g_gives_no_hint(on_nan, status, device):
+    parents = {f"a{i}": normal(0, 1) for i in range(9)}
+    variables = parents | {"x": normal(0, f"0.1 * (k + ({' + '.join(parents)}) / 3)")}
+    options = {"design": {"k": [7, 4.3]}, "on_nan": on_nan}
+    with pytest.warns(InputWarning, match=r"from 4\.3 standard .* in the design k=4\.3"):
+        problem = rel.Problem(variables | {"s": normal(0, 1)}, "6.5 - x - s", **options)
+    assert rel.form(problem, device=device).status == ("ok", status)
 
 
 def test_it_may_count_as_failure():

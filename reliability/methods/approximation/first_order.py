@@ -23,6 +23,7 @@ from reliability.methods.design_point.surface import Surface
 from reliability.methods.design_point.verification import verify
 from reliability.methods.execution import nan_status, rows_of
 from reliability.numerics.streams import Stream
+from reliability.problem.out_of_range import nearest_out_of_range
 from reliability.problem.standard import StandardProblem
 from reliability.results.status import Status, all_ok, mark
 from reliability.runtime.records import Record
@@ -118,6 +119,10 @@ def solve_block(
     status = mark(status, ~verified, Status.no_design_point)
 
     # NaN nearer than the design point may hide a nearer failure.
+    if batch.dependence.parents:
+        radius, point = nearest_out_of_range(batch, batch.names_used)
+        search.nan_point = point.where((radius < search.nan_radius)[:, None], search.nan_point)
+        search.nan_radius = torch.minimum(radius, search.nan_radius)
     nan_matters = search.nan_radius < points.nearest.clamp(max=_NEGLIGIBLE_RADIUS)
     nan_matters |= g_at_origin.isnan() & ~verified
     if problem.on_nan == "stop":
