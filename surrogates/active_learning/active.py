@@ -19,6 +19,7 @@ from reliability.results.result import Result
 from reliability.runtime.sweep import blocks, sweep
 from surrogates.active_learning.conclusion import LearnedAnswer
 from surrogates.active_learning.learner import ActiveLearner, Options
+from surrogates.active_learning.no_value import allow_for_out_of_range
 from surrogates.active_learning.parts import Parts
 
 MAX_CALLS = 2000  # a process costs the cube of its points
@@ -76,7 +77,9 @@ def active(
         )
 
         def learn(rows: slice) -> LearnedAnswer:
-            return ActiveLearner(run.problem, rows, options).learn()
+            learned = ActiveLearner(run.problem, rows, options).learn()
+            allow_for_out_of_range(learned.answer, run.problem.batch(rows))
+            return learned
 
         one_by_one = blocks(run.problem.size, 1)
         device, threads = run.problem.device, 1  # scikit-learn's fit holds the interpreter

@@ -9,6 +9,7 @@ import torch
 from scipy import integrate, optimize, stats
 
 import reliability as rel
+import surrogates
 from reliability.errors import InputWarning
 from reliability.problem.problem import checked
 from tests.support import ROOT, array, holds
@@ -256,10 +257,17 @@ def test_a_parameter_out_of_range_is_never_safe(g, method):
 def test_form_finds_it_where_g_gives_no_hint(on_nan, status, device):
     parents = {f"a{i}": normal(0, 1) for i in range(9)}
     variables = parents | {"x": normal(0, f"0.1 * (k + ({' + '.join(parents)}) / 3)")}
-    options = {"design": {"k": [7, 4.3]}, "on_nan": on_nan}
+    options = {"design": {"k": [8, 4.3]}, "on_nan": on_nan}
     with pytest.warns(InputWarning, match=r"from 4\.3 standard .* in the design k=4\.3"):
         problem = rel.Problem(variables | {"s": normal(0, 1)}, "6.5 - x - s", **options)
     assert rel.form(problem, device=device).status == ("ok", status)
+
+
+def test_active_learning_allows_for_what_its_calls_have_not_met():
+    variables = {"a": normal(0, 1), "x": normal(0, "0.1 * (4 + a)"), "s": normal(0, 1)}
+    with pytest.warns(InputWarning):
+        problem = rel.Problem(variables, lambda x, s: 4.5 - x - s)
+    assert surrogates.active(problem).status == ("limit_state_nan",)
 
 
 def test_it_may_count_as_failure():

@@ -22,6 +22,7 @@ from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.design_point.verification import verify
 from reliability.methods.execution import nan_status, rows_of
+from reliability.numerics import normal
 from reliability.numerics.streams import Stream
 from reliability.problem.out_of_range import nearest_out_of_range
 from reliability.problem.standard import StandardProblem
@@ -119,12 +120,13 @@ def solve_block(
     status = mark(status, ~verified, Status.no_design_point)
 
     # NaN nearer than the design point may hide a nearer failure.
-    if batch.dependence.parents:
-        radius, point = nearest_out_of_range(batch, batch.names_used)
-        search.nan_point = point.where((radius < search.nan_radius)[:, None], search.nan_point)
-        search.nan_radius = torch.minimum(radius, search.nan_radius)
     nan_matters = search.nan_radius < points.nearest.clamp(max=_NEGLIGIBLE_RADIUS)
     nan_matters |= g_at_origin.isnan() & ~verified
+    if batch.dependence.parents:  # a parameter that is out of range matters as a rival point does
+        radius, point = nearest_out_of_range(batch, batch.names_used)
+        out_of_range = normal.cdf(-radius) > _RIVAL_SHARE * normal.cdf(-points.nearest)
+        search.nan_point = point.where(out_of_range[:, None], search.nan_point)
+        nan_matters |= out_of_range
     if problem.on_nan == "stop":
         status = mark(status, nan_matters, nan_status(problem))
     elif problem.on_nan == "omit":
