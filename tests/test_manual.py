@@ -18,6 +18,7 @@ RUNNABLE = [
     "docs/tutorial.md",
     "docs/python.md",
     "docs/problem-file.md",
+    "docs/dependence.md",
     "docs/formulas.md",
     "docs/choosing.md",
     "docs/fitting.md",
