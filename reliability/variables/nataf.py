@@ -39,6 +39,12 @@ def in_normal_space(kind: str, first: Marginal, second: Marginal, stated: Tensor
     if kind == "pearson":
         return normal_correlation(first, second, stated)
     require(stated.abs() < 1, stated, "a correlation must lie strictly between -1 and 1")
+    if kind == "spearman" and any(getattr(one, "has_atoms", False) for one in (first, second)):
+        raise InvalidParameter(
+            "a variable with repeated values has tied ranks, for which Spearman's correlation does "
+            "not convert. Use correlation_kind pearson or normal.",
+            stated.new_ones((), dtype=torch.bool),
+        )
     return stated if kind == "normal" else 2 * torch.sin(math.pi / 6 * stated)
 
 
