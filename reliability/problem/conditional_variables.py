@@ -39,10 +39,9 @@ class ConditionalVariables:
             read = {word for expression in expressions.values() for word in expression.names}
             design = {word: values.by_name[word] for word in read - parents}
             known = design | {parent: self.marginals[parent](self._zero) for parent in parents}
-            typical = {
-                key: values.of(stated) if key not in expressions else expressions[key](known)
-                for key, stated in variables[name].parameters.items()
-            }
+            stated = variables[name].parameters
+            typical = {key: values.of(stated[key]) for key in stated if key not in expressions}
+            typical |= {key: self._zero + formula(known) for key, formula in expressions.items()}
             self.each[name] = Conditional(variables[name], parents, expressions, design, typical)
             with values.blaming(f"variables.{name}, given the median of {listed(parents)}"):
                 self.marginals[name] = self.each[name].given_medians()

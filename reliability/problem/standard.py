@@ -16,6 +16,7 @@ from reliability.problem.batch import Batch
 from reliability.problem.joint_distribution import FreeMoments
 from reliability.problem.limit_state import System, component_labels, components
 from reliability.problem.models import Model
+from reliability.problem.out_of_range import nearest_out_of_range as nearest_out_of_range
 from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked, with_limit_state
 from reliability.problem.python_function import Function

@@ -24,8 +24,7 @@ from reliability.methods.design_point.verification import verify
 from reliability.methods.execution import nan_status, rows_of
 from reliability.numerics import normal
 from reliability.numerics.streams import Stream
-from reliability.problem.out_of_range import nearest_out_of_range
-from reliability.problem.standard import StandardProblem
+from reliability.problem.standard import StandardProblem, nearest_out_of_range
 from reliability.results.status import Status, all_ok, mark
 from reliability.runtime.records import Record
 
