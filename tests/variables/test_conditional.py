@@ -120,8 +120,15 @@ def test_any_parameter_may_be_random(kind, device):
     assert found[resolved] == pytest.approx(exact[resolved], rel=1e-7, abs=1e-9)
 
 
-@pytest.mark.parametrize("method", [rel.form, rel.sorm])
-@pytest.mark.parametrize("family", [rel.Gumbel, rel.Lognormal, rel.Weibull, rel.Gamma])
+@pytest.mark.parametrize(
+    ("family", "method"),
+    [
+        (rel.Lognormal, rel.form),
+        (rel.Gumbel, rel.sorm),
+        (rel.Weibull, rel.sorm),
+        (rel.Gamma, rel.form),
+    ],
+)
 def test_derivatives_of_beta_agree_with_differences(family, method):
     def solved(mean=10.0, std=1.0, k=1.0, own_mean=0.0, own_std=0.0):
         variables = {

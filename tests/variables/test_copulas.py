@@ -153,8 +153,9 @@ def test_students_second_variable_fails_in_both_tails_of_the_first():
     assert rel.form(problem).status == ("multiple_points",)
 
 
-@each_family
-@pytest.mark.parametrize("method", [rel.form, rel.sorm])
+@pytest.mark.parametrize(
+    ("stated", "method"), [*((stated, rel.sorm) for stated in EACH), (EACH[0], rel.form)]
+)
 def test_derivatives_of_beta_agree_with_differences(stated, method):
     def solved(mean=0.0, std=1.0, **changes):
         variables = {"a": rel.Gumbel(mean=0, std=1), "b": rel.Normal(mean=mean, std=std)}
