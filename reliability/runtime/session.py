@@ -23,6 +23,7 @@ class Session:
     ranks: Ranks = field(default_factory=Ranks)
     checkpoint: Checkpoint | None = None
     executor: Executor | None = None  # for solver calls
+    withheld_calls: list[str] | None = None  # if a list, new solver calls are put there, not made
     _calls: Iterator[int] = field(default_factory=itertools.count)
 
     def next_call(self) -> str:

@@ -93,6 +93,9 @@ class Pool:
         self, missing: list[str], fixed: Mapping[str, Any], store: Store
     ) -> dict[str, Outcome]:
         """Run the `missing` calls, starting a new one whenever another ends."""
+        if (withheld := current().withheld_calls) is not None:
+            withheld += missing
+            return dict.fromkeys(missing, Outcome())
         outcomes: dict[str, Outcome] = {}
         running: dict[Future[Outcome], str] = {}
         waiting = iter(missing)
