@@ -20,6 +20,7 @@ from reliability.methods.execution import MOST_DETAILS, Device
 from reliability.numerics import normal
 from reliability.numerics.quantiles import Array
 from reliability.problem.problem import Problem, checked
+from reliability.results.modes import MOST_DIFFERENCE
 from reliability.results.printable import design_frame
 from reliability.results.result import Result
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 APPROXIMATIONS = ("form", "sorm", "fosm")
-MOST_DIFFERENCE = 0.1  # in β, between two methods that agree: a factor of 1.5 in pf at β = 3.8
 _MOST_DESIGNS = 100  # that are checked unasked; they take a few seconds
 
 

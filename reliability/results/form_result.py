@@ -10,6 +10,7 @@ from torch import Tensor
 from reliability.problem.dependence_notes import notes_on_order
 from reliability.problem.describe import resolved_marginals
 from reliability.problem.problem import checked
+from reliability.results.modes import modes_table
 from reliability.results.printable import design_frame
 from reliability.results.result import Result
 
@@ -101,8 +102,12 @@ class FormResult(Result):
         if checked(self.problem).distribution.characteristic:
             tables["partial_factors"] = self._partial_factor_table()
         if self.components:
-            tables["components"] = self._component_table()
+            tables["components"] = self.modes()
         return tables
+
+    def modes(self) -> "DataFrame":
+        """Each failure mode's β and share, from this result's own `components`."""
+        return modes_table(self, self) if self.components else super().modes()
 
     def _partial_factor_table(self) -> "DataFrame":
         names = list(self.problem.variables)
@@ -114,16 +119,6 @@ class FormResult(Result):
             "factor": self.partial_factors[:, stated],
         }
         return self._long("variable", [names[index] for index in stated], columns)
-
-    def _component_table(self) -> "DataFrame":
-        parts = list(self.components.values())
-        columns = {
-            "beta": torch.stack([part.beta for part in parts], 1),
-            "pf": torch.stack([part.pf for part in parts], 1),
-            "share": self.shares,
-            "status": [part.status[row] for row in range(len(self.problem)) for part in parts],
-        }
-        return self._long("component", list(self.components), columns)
 
     def _long(self, label: str, names: list[str], columns: Mapping[str, object]) -> "DataFrame":
         """A table with one row for each design and each of `names`."""

@@ -1,6 +1,7 @@
 """What every method returns."""
 
 import math
+import pkgutil
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from reliability.errors import InputError
 from reliability.numerics.normal import pf_of
+from reliability.problem.limit_state import System
 from reliability.problem.problem import Problem, checked
+from reliability.results.modes import modes_table
 from reliability.results.printable import Printable, design_frame
 from reliability.results.unseen import unseen_in_words
 
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _COLUMNS = ("method", "pf", "beta", "pf_low", "pf_high", "cov", "calls", "status")
+_FORM = "reliability.methods.approximation.form:form"  # in a layer above, so imported on first use
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,6 +106,27 @@ class Result(Printable):
         if columns:
             tables["diagnostics"] = design_frame(self.problem, columns)
         return tables
+
+    def modes(self) -> "DataFrame":
+        """Each failure mode's β and share of pf, by name: the columns of components.csv.
+
+        Only the system is sampled, so this runs FORM on each mode, which calls any solver. In a
+        design where FORM's β of the system is over 0.1 outside this result's interval, the modes
+        have the status `disagreement`.
+
+        Example:
+            >>> variables = {"a": rel.Normal(mean=0, std=1), "b": rel.Normal(mean=0, std=1)}
+            >>> result = rel.auto(rel.Problem(variables, {"bending": "2 - a", "shear": "3 - b"}))
+            >>> result.modes()[["component", "beta", "share", "status", "method"]].round(2)
+              component  beta  share status method
+            0   bending   2.0   0.95     ok   form
+            1     shear   3.0   0.05     ok   form
+        """
+        if not isinstance(checked(self.problem).limit_state, System):
+            raise InputError("the problem has one limit state, and so no failure modes to list.")
+        form = pkgutil.resolve_name(_FORM)
+        with torch.no_grad():
+            return modes_table(form(self.problem, device=self.beta.device), self)
 
     def _footnotes(self) -> list[str]:
         """A printed result also says what its plain draws may have missed."""
