@@ -25,6 +25,7 @@ class Section:
     Attributes:
         terminal: Whether it is printed, without its plots.
         report: Whether it is in report.html.
+        html: Gives further markup for the report, in which users' text is already escaped.
     """
 
     heading: str
@@ -33,6 +34,7 @@ class Section:
     plots: list[Plot] = field(default_factory=list)
     terminal: bool = False
     report: bool = True
+    html: Callable[[], str] | None = None
 
 
 @dataclass

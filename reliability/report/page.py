@@ -4,11 +4,12 @@ import base64
 import io
 import logging
 import warnings
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from reliability.report.cells import rows_of, tone
-from reliability.report.findings import Findings, Plot
+from reliability.report.findings import Findings, Plot, Section
 
 log = logging.getLogger("betagrad")
 
@@ -42,13 +43,22 @@ def report_files(findings: Findings, run: dict[str, Any]) -> dict[str, bytes]:
         files |= {_file_of(plot): image for plot, image in drawn}
         images = [(plot, base64.b64encode(image).decode()) for plot, image in drawn]
         rows = [] if section.table is None else rows_of(section.table, MOST_ROWS)
-        sections.append((section, images, rows))
+        sections.append((section, images, rows, _markup(section)))
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     page = template.render(
         findings=findings, sections=sections, run=run, tone=tone, open_rows=_OPEN_ROWS
     )
     return files | {"report.html": page.encode()}
+
+
+def _markup(section: Section) -> str:
+    """A section's own markup; or, if that cannot be made, a line that says why."""
+    try:
+        return section.html() if section.html else ""
+    except Exception as error:  # as for a plot
+        log.warning("The section '%s' could not be written: %s", section.heading, error)
+        return f'<p class="attention">This could not be written: {escape(str(error))}</p>'
 
 
 def _draw_plots(plots: list[Plot]) -> list[tuple[Plot, bytes]]:

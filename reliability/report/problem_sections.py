@@ -1,6 +1,5 @@
 """The problem as it was understood."""
 
-import json
 from typing import Any
 
 import torch
@@ -11,6 +10,7 @@ from reliability.problem.problem import Problem, checked
 from reliability.report import table_sections
 from reliability.report.dependence_section import dependence_sections
 from reliability.report.findings import Section
+from reliability.report.stated import failure_items, formula_items, in_words, model_in_words
 from reliability.tables.remarks import listed
 from reliability.variables.moments import moments
 
@@ -64,12 +64,10 @@ def _variables(problem: Problem, description: dict[str, Any]) -> list[dict[str, 
 
 def _other_items(problem: Problem, description: dict[str, Any]) -> list[tuple[str, str]]:
     """All but the variables, as pairs of an item and its value."""
-    limit_state = description["limit_state"]
-    if isinstance(limit_state, dict) and "python" in limit_state:
-        limit_state = limit_state["python"]
-    items = [("limit state g", _stated(limit_state))]
+    items = failure_items(checked(problem).limit_state)
+    items += formula_items(description.get("formulas", {}))
     for name, model in description["models"].items():
-        items.append((f"model {name}", _stated(model)))
+        items.append((f"model {name}", model_in_words(model)))
     designs = description.get("design_table", {}) | description.get("design", {})
     for name, values in designs.items():
         header = checked(problem).designs.headers.get(name)
@@ -109,8 +107,8 @@ def _stated(value: Any) -> str:
         return value
     if isinstance(value, float):
         return f"{value:g}"
-    if not isinstance(value, list):
-        return json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, list) or any(isinstance(item, dict | list) for item in value):
+        return in_words(value)
     if len(value) <= _MOST_LISTED:
         return ", ".join(_stated(item) for item in value)
     if isinstance(value[0], str):

@@ -18,7 +18,6 @@ _NEAR_IN_BETA = 0.3  # about a factor of 3 in pf, at the usual targets
 
 # FORM's other tables, where it has them: the name, the first column of its own, and a heading.
 _FURTHER_TABLES = (
-    ("components", "component", "Components"),
     ("derivatives", "parameter", "∂β by parameter"),
     ("partial_factors", "variable", "Partial factors"),
 )
@@ -49,8 +48,7 @@ def first_order(tables: dict[str, "DataFrame"], layout: Layout) -> list[Section]
     for name, first_column, heading in _FURTHER_TABLES:
         if name in tables:
             table = _of_design(tables[name], layout, row, first_column)
-            terminal = name == "components"
-            sections.append(Section(f"{heading}, in that design", table=table, terminal=terminal))
+            sections.append(Section(f"{heading}, in that design", table=table))
     return sections
 
 

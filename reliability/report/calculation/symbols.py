@@ -65,7 +65,7 @@ class Symbols:
             return _word(name)
         if not subscripts:
             return _word(base)
-        return subscripted(base, ",".join(subscripts))
+        return subscripted(_word(base), ",".join(subscripts))
 
 
 def _parts(name: str) -> tuple[str, tuple[str, ...]]:
@@ -92,8 +92,8 @@ def _word(name: str) -> str:
 
 
 def subscripted(base: str, subscript: str) -> str:
-    """A symbol with any text as its subscript."""
-    return f"<msub>{_word(base)}<mtext>{escape(subscript)}</mtext></msub>"
+    """A MathML element with any text as its subscript."""
+    return f"<msub>{base}<mtext>{escape(subscript)}</mtext></msub>"
 
 
 def digits_and_power(number: float) -> tuple[str, int]:
