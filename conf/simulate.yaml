@@ -19,6 +19,7 @@ sizing:
 sensitivities: auto  # FORM's, beside a sampled pf; auto adds them to method=auto without a solver
 cross_check: auto  # by sampling, of approximations and sizes; auto skips solvers, and stops at 100 designs
 sobol: false
+show_design: null  # a further design for the report to calculate: a row from 1, a label, or values by name
 fit:
   table: null
   column: null

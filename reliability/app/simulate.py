@@ -27,9 +27,11 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked, doubts
 from reliability.report import simulation
+from reliability.report.calculation.sections import add_calculations
 from reliability.report.choice_sections import add_choice
 from reliability.report.findings import Findings
 from reliability.report.problem_sections import problem_sections
+from reliability.report.shown_designs import stated_rows
 from reliability.report.terminal import print_findings
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result
@@ -47,6 +49,7 @@ _ANALYSIS_SETTINGS = (
     "sizing",
     "sobol",
     "sensitivities",
+    "show_design",
     "cross_check",
     "target_beta",
     "target_pf",
@@ -72,6 +75,7 @@ usage: betagrad-simulate [key=value ...] [--multirun]      (in a clone: python s
     for_each=[A,B]         one choice for each; by default, for each point of design beside a table
   cross_check=false        do not check FORM, SORM, FOSM, sizes or choices by sampling; true: all
   sobol=true               add Sobol indices of the failure event
+  show_design=DESIGN       write out its calculation too: a row from 1, a label, or '{{n:4,d:20}}'
   study=NAME               a workflow of several steps
   fit.table=FILE           fit a variable to test results, with fit.column=NAME or fit.columns=[A,B]
     fit.tail=lower|upper   the tail that decides failure: of a strength, or of a load
@@ -187,6 +191,8 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
     with_sensitivities = _wants_sensitivities(problem, settings)
     with_sobol = flag("sobol", settings["sobol"])
     extent = cross_check.extent_of(settings["cross_check"])
+    with located("show_design"):
+        shown = stated_rows(problem, settings["show_design"])
 
     sizing = None
     if settings["solve_for"] is None:
@@ -204,11 +210,15 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
         findings = simulation.result_findings(result)
     findings.record["method"] = method_name
 
-    if with_sensitivities and not isinstance(result, FormResult):  # FORM's result has its own
+    first_order: FormResult | str | None = result if isinstance(result, FormResult) else None
+    if with_sensitivities and first_order is None:  # FORM's result has its own
         try:
-            simulation.add_sensitivities(findings, result, form(problem, device=device))
+            first_order = form(problem, device=device)
+            simulation.add_sensitivities(findings, result, first_order)
         except InputError as error:
+            first_order = str(error)
             findings.attention.append(f"No sensitivities were computed: {error}")
+    add_calculations(findings, result, first_order, shown)
     if with_sobol:
         indices = sobol_indices(problem, seed=settings["seed"], device=device)
         simulation.add_sobol(findings, result, indices)
