@@ -7,6 +7,7 @@ from reliability.problem.limit_state import System, components
 from reliability.problem.problem import checked
 from reliability.report.findings import Section
 from reliability.report.grid import Layout
+from reliability.report.stated import LONGEST_NAME, mode_names, shortened
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result
 
@@ -46,11 +47,17 @@ def of_designs(
     for row in rows:
         own = table.iloc[row * count : (row + 1) * count].loc[:, "component":]
         own = own.sort_values("beta", kind="stable").rename(columns={"component": "mode"})
+        own["mode"] = [shortened(label, LONGEST_NAME) for label in own["mode"]]
         text = " ".join([_source(result, first_order, layout, row), *_doubts(own), _ON_SHARES])
         heading = f"Failure modes: {layout.name_of(row)}"
         sections.append(Section(heading, text, own, terminal=True))
     if len(layout.beta) > len(rows):
-        sections.append(Section("Failure modes of every design", "As in components.csv.", table))
+        every = table.assign(
+            component=mode_names(checked(result.problem).limit_state) * len(layout.beta)
+        )
+        sections.append(
+            Section("Failure modes of every design", "components.csv has the same.", every)
+        )
     return sections
 
 

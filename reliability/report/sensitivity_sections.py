@@ -7,6 +7,7 @@ import numpy as np
 from reliability.report import plots
 from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
+from reliability.report.mode_sections import in_words
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result
 
@@ -23,8 +24,10 @@ _FURTHER_TABLES = (
 )
 
 
-def first_order(tables: dict[str, "DataFrame"], layout: Layout) -> list[Section]:
-    """Sections for FORM's `tables`, or none if the critical design has no design point."""
+def first_order(
+    tables: dict[str, "DataFrame"], layout: Layout, statuses: np.ndarray
+) -> list[Section]:
+    """Sections for FORM's `tables` and `statuses`, or none if the critical design has no point."""
     row = layout.critical()
     vectors = _of_design(tables["sensitivities"], layout, row, first_column="variable")
     if vectors["alpha"].isna().all():
@@ -36,10 +39,11 @@ def first_order(tables: dict[str, "DataFrame"], layout: Layout) -> list[Section]
         caption="α and γ are positive for loads. δ and η are the change in β when a mean or a std "
         "grows by one std.",
     )
+    doubt = "" if statuses[row] == "ok" else f", and in doubt ({in_words(statuses[row])})"
     sections = [
         Section(
             f"What drives failure: {layout.name_of(row)}",
-            text="From FORM. sensitivities.csv has every design.",
+            text=f"From FORM{doubt}. sensitivities.csv has every design.",
             table=vectors,
             plots=[bars],
             terminal=True,

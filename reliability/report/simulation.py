@@ -23,6 +23,7 @@ from reliability.report.findings import Findings
 from reliability.report.grid import Layout
 from reliability.report.problem_sections import problem_sections
 from reliability.results.form_result import FormResult
+from reliability.results.modes import system_statuses
 from reliability.results.result import Result, convergence_of
 from reliability.results.sobol_result import SobolIndices
 
@@ -41,7 +42,7 @@ def result_findings(result: Result) -> Findings:
     if convergence_of(result) is not None and not np.isnan(layout.beta).all():
         sections.append(result_sections.convergence(result, layout))
     if isinstance(result, FormResult):
-        sections += sensitivity_sections.first_order(tables, layout)
+        sections += sensitivity_sections.first_order(tables, layout, layout.status)
     return Findings(
         title=f"{problem.name}: {problem.description}" if problem.description else problem.name,
         verdict=result_sections.verdict(result, layout),
@@ -61,7 +62,8 @@ def add_sensitivities(findings: Findings, result: Result, first_order: FormResul
         if name not in ("results", "diagnostics")  # those stay the sampled result's
     }
     findings.tables |= tables
-    findings.sections += sensitivity_sections.first_order(tables, Layout(result))
+    statuses = system_statuses(first_order, result)
+    findings.sections += sensitivity_sections.first_order(tables, Layout(result), statuses)
     findings.attention += sensitivity_sections.doubts(result, first_order)
 
 

@@ -4,13 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from reliability.problem.limit_state import (
+    Derived,
     Formula,
     LimitState,
     System,
     component_labels,
     components,
 )
+from reliability.problem.python_function import Function
 
+LONGEST_NAME = 60  # characters, of a mode
 _LONGEST_TEXT = 1000  # characters; run.json has the whole of it
 _MOST_LISTED = 50  # modes, or formulas
 _FINGERPRINTS = ("identity", "digest", "sha256")  # they tell runs apart, and a reader nothing
@@ -55,24 +58,24 @@ def formula_items(formulas: Mapping[str, str]) -> list[tuple[str, str]]:
 def failure_items(state: LimitState) -> list[tuple[str, str]]:
     """An item and its text for a limit state; for a system, its layout and then each mode."""
     if not isinstance(state, System):
-        is_margin = not isinstance(state, Formula) or state.stated_as == "limit_state"
-        return (
-            [("limit state", _mode(state))] if not is_margin else [("limit state g", _text(state))]
-        )
-    labels = component_labels(state)
-    names = [str(n) if label.startswith(f"{n}: ") else label for n, label in enumerate(labels, 1)]
+        return [("limit state", _mode(state))]
+    names = mode_names(state)
     modes = [(f"mode {x}", _mode(mode)) for x, mode in zip(names, components(state), strict=True)]
     return [("system", shortened(_layout(state, names[::-1]))), *_at_most(modes, "modes")]
 
 
-def _text(mode: Any) -> str:
-    return shortened(mode.expression.text if isinstance(mode, Formula) else mode.label)
+def mode_names(state: LimitState) -> list[str]:
+    """A short name for each mode. One that the user did not name goes by its number."""
+    return [
+        str(number) if label.startswith(f"{number}: ") else shortened(label, LONGEST_NAME)
+        for number, label in enumerate(component_labels(state), 1)
+    ]
 
 
-def _mode(mode: Any) -> str:
+def _mode(mode: Formula | Function | Derived) -> str:
     if isinstance(mode, Formula):
-        return f"{_KINDS[mode.stated_as]} {_text(mode)}"
-    return f"g = the Python function {_text(mode)}"
+        return f"{_KINDS[mode.stated_as]} {shortened(mode.expression.text)}"
+    return f"g = the Python function {mode.label}"
 
 
 def _layout(state: LimitState, names: list[str]) -> str:

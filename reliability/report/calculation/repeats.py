@@ -2,6 +2,7 @@
 
 A buckling curve that was typed on one line holds its slenderness five times. It is shown as
 T₁ = the slenderness, T₂ = a formula of T₁, and then a short line in T₁ and T₂.
+A sum that is too wide for its brackets gets a name in the same way.
 """
 
 import ast
@@ -10,8 +11,9 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-_LONG = 30  # names, numbers and operations: about what fills a line of the page
+_LONG = 30  # names, numbers and operations: fewer are taken in at a glance
 _LEAST_NAMED = 5  # a smaller part, such as G + Q, is read as quickly as a name for it
+_TOO_WIDE = 45  # for a sum in brackets or a fraction, where it cannot run on to a second line
 _MOST_LEVELS = 100  # of Python's tree, which is walked by recursion here
 
 
@@ -84,17 +86,25 @@ def with_named_repeats(syntax: ast.expr, names: Iterator[str]) -> tuple[list[Rep
 
     repeats: dict[int, Repeat] = {}
 
-    def rewritten(one: ast.expr) -> ast.expr:
+    def rewritten(one: ast.expr, can_wrap: bool) -> ast.expr:
         kind = kinds[id(one)]
         if kind not in repeats:
-            shown = _with_operands(one, [rewritten(operand) for operand in operands_of(one)])
-            if uses[kind] == 1 or size_of(one, _LEAST_NAMED) < _LEAST_NAMED:
+            operands = [rewritten(operand, _is_sum(one)) for operand in operands_of(one)]
+            shown = _with_operands(one, operands)
+            size = size_of(shown, _TOO_WIDE)
+            is_repeated = uses[kind] > 1 and size >= _LEAST_NAMED
+            is_too_wide = _is_sum(one) and not can_wrap and size > _TOO_WIDE
+            if not (is_repeated or is_too_wide):
                 return shown
             repeats[kind] = Repeat(next(names), shown, one)
         return ast.Name(repeats[kind].name)
 
-    shown = rewritten(syntax)
+    shown = rewritten(syntax, can_wrap=True)
     return list(repeats.values()), shown
+
+
+def _is_sum(syntax: ast.expr) -> bool:
+    return isinstance(syntax, ast.BinOp) and isinstance(syntax.op, ast.Add | ast.Sub)
 
 
 def _number_kinds(syntax: ast.expr, kinds: dict[int, int], known: dict[str, int]) -> int:

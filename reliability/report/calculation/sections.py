@@ -41,9 +41,8 @@ def add_calculations(
     if first_order.components:
         table = findings.tables["components"] = modes_table(first_order, result)
         findings.sections += mode_sections.of_designs(result, first_order, table, rows)
-    source = (
-        f"A design point is the likeliest failure, as {first_order.method[0].upper()} found it."
-    )
+    method = first_order.method[0].upper()
+    source = f"A design point is the likeliest point with a margin of zero, as {method} found it."
     findings.sections += _calculations(result, first_order, rows, source)
 
 

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import torch
 from torch import Tensor
 
 from reliability.problem.checked import CPU
-from reliability.problem.limit_state import Formula, System, component_labels, components
+from reliability.problem.limit_state import Formula, System, components
 from reliability.problem.problem import Problem, checked
 from reliability.problem.program import Program
 from reliability.problem.shapes import is_test
@@ -18,17 +18,17 @@ from reliability.problem.vocabulary import code_of
 from reliability.report.calculation.points import DesignPoint, Values, medians
 from reliability.report.calculation.steps import MOST_FORMULAS, Quantity, Step, Steps
 from reliability.report.mode_sections import in_words
-from reliability.report.stated import shortened
+from reliability.report.stated import mode_names
 
 DIGITS = 6  # a checker who works from rounded inputs should still match four or five
 MOST_MODES = 20  # that are written out, the weakest first
 NOT_STORED = "not stored"
 
 _MOST_INPUTS = 36  # of one step
-_COLUMNS_IN_A_TABLE = 9  # fit the page's width
+_COLUMNS_IN_A_TABLE = 10  # fit the page's width
 _MOST_ENTRIES = 6  # of a vector; a longer one is summarised
-_LONGEST_LABEL = 60
 _AS_GOOD_AS_ZERO = 1e-6  # of g at the medians: the search stops at about a tenth of this
+_OFF_THE_SURFACE = 0.1  # a distance in u: the loosest tolerance that a search accepts
 _UNIT = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")  # at the end of a header
 
 _MEANING_OF_G = {
@@ -103,10 +103,10 @@ class _Sheet:
         self._problem = problem
         self._parts = parts = checked(problem)
         self._steps = Steps(parts)
-        self._points = points
+        self._points = list(points)
         self._modes = components(parts.limit_state)
         self._is_system = isinstance(parts.limit_state, System)
-        self._labels = [shortened(x, _LONGEST_LABEL) for x in component_labels(parts.limit_state)]
+        self._labels = mode_names(parts.limit_state)
 
         places = list(range(len(self._modes)))
         if points:  # a mode with no β may be the weakest, so it is not the one to leave out
@@ -122,6 +122,21 @@ class _Sheet:
             for place in self._shown
             if points and (x := points[place].x) is not None
         }
+        self._zeros: dict[int, float] = {}  # by mode, what rounding has left of g at its point
+        for place in self._at_design_points:
+            self._check_is_on_the_surface(place)
+
+    def _check_is_on_the_surface(self, place: int) -> None:
+        """A point whose margin, as it is worked out here, is not zero must not pass as sound."""
+        point, margin = self._points[place], self._steps.margin(place)
+        there, at_medians = self._at_design_points[place].of(margin), self._at_medians.of(margin)
+        if there is None or at_medians is None or not at_medians.isfinite().all():
+            return
+        share = abs(float(there / at_medians))
+        if share < _AS_GOOD_AS_ZERO:
+            self._zeros[place] = float(there)
+        elif point.status == "ok" and (there.isnan() or share * abs(point.beta) > _OFF_THE_SURFACE):
+            self._points[place] = replace(point, status="its margin is not zero")
 
     def blocks(self) -> Iterator[Block]:
         if self._steps.count:
@@ -161,7 +176,7 @@ class _Sheet:
         if self._points:
             point = self._points[place]
             if not math.isnan(point.beta):
-                text += f" Its design point gives β = {point.beta:.3f}, with status {point.status}."
+                text += f" Its design point gives β = {point.beta:.3f} ({point.status})."
             if point.x is None:
                 doubt = f"There is no design point to show ({in_words(point.status)})."
             elif point.status != "ok":
@@ -194,11 +209,12 @@ class _Sheet:
         return (title, False) if status == "ok" else (f"{title} (in doubt: {status})", True)
 
     def _column(self, quantity: Quantity, places: list[int], is_result: bool) -> Column:
-        at_medians = self._at_medians.of(quantity)
-        cells = [self._cell(quantity, at_medians)]
+        cells = [self._cell(quantity, self._at_medians.of(quantity))]
         for place in places:
             value = self._at_design_points[place].of(quantity)
-            is_zero = quantity.is_margin and _is_as_good_as_zero(value, at_medians)
+            is_zero = (
+                quantity.is_margin and value is not None and float(value) == self._zeros.get(place)
+            )
             cells.append("≈ 0" if is_zero else self._cell(quantity, value))
         return Column(quantity.symbol, self._unit(quantity.name), cells, is_result)
 
@@ -222,12 +238,6 @@ class _Sheet:
             return self._problem.variables[name].unit
         found = _UNIT.search(self._parts.designs.headers.get(name, ""))
         return found[1] if found else ""
-
-
-def _is_as_good_as_zero(value: Tensor | None, at_medians: Tensor | None) -> bool:
-    if value is None or at_medians is None or not at_medians.isfinite().all():
-        return False
-    return 0 < abs(float(value)) < _AS_GOOD_AS_ZERO * abs(float(at_medians))
 
 
 def as_text(value: float) -> str:

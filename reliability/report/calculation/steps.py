@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from reliability.problem.checked import CheckedProblem
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names, Value
-from reliability.problem.limit_state import Formula, System, component_labels, components
+from reliability.problem.limit_state import Formula, System, components
 from reliability.problem.notation import words_of
 from reliability.problem.python_function import Function
 from reliability.report.calculation.mathml import Binding, TooDeep, typeset, wrapping
@@ -20,7 +20,7 @@ from reliability.report.calculation.repeats import (
     with_named_repeats,
 )
 from reliability.report.calculation.symbols import Symbols, subscripted
-from reliability.report.stated import model_in_words, shortened
+from reliability.report.stated import mode_names, model_in_words, shortened
 
 # More than these would not be checked by hand, and would only make the page slow to open.
 MOST_FORMULAS = 200
@@ -38,7 +38,7 @@ class Quantity:
         reads: The variables, parameters and models that it rests on.
         value: Gives it from the values of all names, the formulas' included.
         name: What the problem calls it, if anything.
-        is_margin: Whether it is a mode's g, which is zero at that mode's design point.
+        is_margin: Whether it is a g, which is zero at its own design point.
     """
 
     symbol: str
@@ -56,6 +56,7 @@ class Step:
         words: Text that stands before the mathematics.
         math: `math` elements.
         typed: Text in place of a formula that cannot be typeset.
+        is_part: Whether it is a part of a later formula, which the report has given a name.
         modes: The places of the modes whose design points it is to be worked out at; None for all.
     """
 
@@ -65,6 +66,7 @@ class Step:
     inputs: Sequence[Quantity]
     results: Sequence[Quantity]
     modes: frozenset[int] | None = None
+    is_part: bool = False
 
 
 class Steps:
@@ -79,7 +81,7 @@ class Steps:
         self._repeats: dict[str, Quantity] = {}
         self._fresh_names = self._names_for_repeats()
         self._modes = components(problem.limit_state)
-        self._labels = component_labels(problem.limit_state)
+        self._mode_names = mode_names(problem.limit_state)
         self._expressions = {
             name: problem.parameters.expressions[stated]
             for name, stated in problem.parameters.constants.items()
@@ -149,7 +151,7 @@ class Steps:
 
     def of_mode(self, place: int) -> Iterator[Step]:
         """A limit state as it was stated, which ends in its margin g."""
-        mode, margin, own = self._modes[place], self._margin(place), frozenset([place])
+        mode, margin, own = self._modes[place], self.margin(place), frozenset([place])
         if not isinstance(mode, Formula):
             inputs = [self._quantity(name) for name in self._read_by(mode)]
             typed = f"the Python function {mode.label}"
@@ -166,7 +168,7 @@ class Steps:
     def of_system(self) -> Iterator[Step]:
         """The g of a system: the least of a series, and the greatest of parallel parts."""
         system = self._problem.limit_state
-        margins = {f"mode {place}": self._margin(place) for place in range(len(self._modes))}
+        margins = {f"mode {place}": self.margin(place) for place in range(len(self._modes))}
         for identifier, margin in margins.items():
             self._symbols.add(identifier, margin.symbol)
         identifiers = iter(margins)
@@ -177,17 +179,16 @@ class Steps:
             function = ast.Name("min" if state.kind == "series" else "max")
             return ast.Call(function, [syntax_of(part) for part in state.parts], [])
 
-        result = Quantity(self._g(""), system.names, system)
+        result = Quantity(self._g(""), system.names, system, is_margin=True)
         math = wrapping(
             [result.symbol, _EQUALS, *typeset(syntax_of(system), self._symbols).elements]
         )
         yield Step("", math, "", list(margins.values()), [result])
 
-    def _margin(self, place: int) -> Quantity:
-        """A mode without a name goes by its number."""
-        mode, label = self._modes[place], self._labels[place]
-        is_numbered = label.startswith(f"{place + 1}: ")
-        subscript = str(place + 1) if is_numbered else label
+    def margin(self, place: int) -> Quantity:
+        """The g of one mode."""
+        mode = self._modes[place]
+        subscript = self._mode_names[place]
         symbol = self._g(subscript if isinstance(self._problem.limit_state, System) else "")
         return Quantity(symbol, mode.names, mode, is_margin=True)
 
@@ -241,7 +242,7 @@ class Steps:
         for repeat in repeats:
             part = self._repeats[repeat.name] = self._part(self._symbols(repeat.name), repeat.whole)
             math = self._math([part.symbol, _EQUALS], repeat.shown)
-            yield Step("", math, "", self._inputs_in(repeat.shown), [part], modes)
+            yield Step("", math, "", self._inputs_in(repeat.shown), [part], modes, is_part=True)
         yield Step(words, self._math(lead, syntax), "", self._inputs_in(syntax), results, modes)
 
     def _math(self, lead: list[str], syntax: ast.expr) -> str:
