@@ -136,7 +136,7 @@ def _denominator_changes_sign(root: Node, problem: CheckedProblem) -> bool:
     denominators = [one for node in nodes_in(root) for one in _denominators(node)]
     for denominator in denominators:
         if not _reads_a_model(denominator, batch):
-            value = torch.as_tensor(evaluate(denominator, values))
+            value = torch.as_tensor(evaluate(denominator, values), device=CPU)
             if bool((value > 0).any() and (value < 0).any()):
                 return True
     return False
