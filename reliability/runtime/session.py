@@ -17,13 +17,26 @@ Tensors = dict[str, Tensor]  # by name, as a checkpoint stores them and as ranks
 
 
 @dataclass
+class StoredOnly:
+    """That no solver may be called, so that a call is answered from its store or not at all.
+
+    Attributes:
+        tolerance: The share by which each input of a stored call may differ.
+        withheld: The inputs of the calls that got no answer.
+    """
+
+    tolerance: float = 0.0
+    withheld: list[str] = field(default_factory=list)
+
+
+@dataclass
 class Session:
     """The surroundings of a run. Without one, a method runs alone and keeps nothing."""
 
     ranks: Ranks = field(default_factory=Ranks)
     checkpoint: Checkpoint | None = None
     executor: Executor | None = None  # for solver calls
-    withheld_calls: list[str] | None = None  # if a list, new solver calls are put there, not made
+    stored_only: StoredOnly | None = None
     _calls: Iterator[int] = field(default_factory=itertools.count)
 
     def next_call(self) -> str:

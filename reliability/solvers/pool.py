@@ -18,6 +18,7 @@ from reliability.runtime.session import current
 from reliability.solvers.model_identity import ModelIdentity
 from reliability.solvers.outputs import with_outputs
 from reliability.solvers.store import Store, open_store
+from reliability.solvers.stored_answers import stored_answer
 from reliability.solvers.worker import Outcome, call, stop_workers
 
 # Calls handed at one time to an executor whose size we cannot know. It is meant to keep a large
@@ -93,9 +94,8 @@ class Pool:
         self, missing: list[str], fixed: Mapping[str, Any], store: Store
     ) -> dict[str, Outcome]:
         """Run the `missing` calls, starting a new one whenever another ends."""
-        if (withheld := current().withheld_calls) is not None:
-            withheld += missing
-            return dict.fromkeys(missing, Outcome())
+        if terms := current().stored_only:
+            return {inputs: stored_answer(inputs, store, terms) for inputs in missing}
         outcomes: dict[str, Outcome] = {}
         running: dict[Future[Outcome], str] = {}
         waiting = iter(missing)

@@ -65,6 +65,11 @@ class Store:
         self._connection = connection
         self._model = model
 
+    def latest_inputs(self, most: int) -> list[str]:
+        """The inputs of the model's latest calls, except those that are kept as a hash alone."""
+        query = "SELECT inputs FROM calls WHERE model = ? ORDER BY rowid DESC LIMIT ?"
+        return [text for (text,) in self._connection.execute(query, (self._model, most)) if text]
+
     def get(self, inputs: str, model: str | None = None) -> Outcome | None:
         """The outcome of a finished call, if there is one. `model` looks under another identity."""
         address = (model or self._model, _key(inputs))
