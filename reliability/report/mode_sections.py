@@ -84,7 +84,8 @@ def _source(result: Result, first_order: FormResult, layout: Layout, row: int) -
 
 def _doubts(modes: "DataFrame") -> list[str]:
     statuses = dict.fromkeys([*modes["status"], *modes["share_status"]])
-    lines = [f"In doubt, {in_words(status)}." for status in statuses if status != "ok"]
+    doubts = [in_words(status) for status in statuses if status != "ok"]
+    lines = [f"In doubt ({'; '.join(doubts)})."] if doubts else []
     if modes["share"].isna().all():
         lines.append("The shares are missing, as they need a β for every mode and for the system.")
     return lines

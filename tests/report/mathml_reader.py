@@ -133,6 +133,7 @@ class Reader:
             return self.function(mark, self.listed(")"))
         match getattr(mark, "tag", None):
             case "mfrac":
+                assert "mfrac" not in [side.tag for side in mark], "two bars of one length"
                 return np.divide(*map(self.inner, mark))
             case "msqrt":
                 return np.sqrt(self.inner(mark[0]))

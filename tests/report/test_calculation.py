@@ -194,7 +194,7 @@ def test_modes_that_sampling_disputes_are_not_ok(simulate, tmp_path, method):
     ran, page = run(simulate, tmp_path, problem, f"method={method}")
     table = ran.table("components")
     assert set(table["status"]) == set(table["share_status"]) == {"disagreement"}
-    assert "In doubt, disagreement" in ran.out and "From FORM, and in doubt" in ran.out
+    assert "In doubt (disagreement" in ran.out and "From FORM, and in doubt" in ran.out
     assert (
         page.count("design point of curved") == page.count("design point of curved (in doubt") > 0
     )
@@ -233,11 +233,26 @@ def test_the_report_calls_no_solver(simulate, tmp_path, method):
     before = stored()
     _, page = run(simulate, tmp_path, problem, *settings)
     assert stored() == before and not (tmp_path / "unused.sqlite").exists()
-    assert "the report makes none" in page
+    assert "the report makes none" in page  # of the unused solver, at the least
     results = results_of(blocks_of(rel.load_problem(tmp_path / "p.yaml"), 0, []))
     assert results["limit"] == ["4"] and results["unused"] == [NOT_STORED]
     assert results["twice"] == ["2" if method == "form" else NOT_STORED]
     assert ("at the cost of more solver calls" in page) == (method == "monte_carlo")
+
+
+def test_a_solvers_value_at_the_design_point_is_its_nearest_stored_call(tmp_path):
+    (tmp_path / "model.py").write_text("def sag(a, b):\n    return a * b\n")
+    variables = {"a": rel.Lognormal(mean=1, cov=0.2), "b": rel.Lognormal(mean=2, cov=0.1)}
+    problem = rel.Problem(
+        variables, "4 - sag", models={"sag": rel.Solver("model.py:sag", workers=1)}
+    )
+    first_order = rel.form(problem)
+    (point,) = design_points(first_order, first_order, 0)
+    assert number(results_of(blocks_of(problem, 0, [point]))["sag"][1]) == pytest.approx(
+        4, rel=2e-4
+    )
+    elsewhere = DesignPoint({name: 1.001 * x for name, x in point.x.items()}, point.beta, "ok")
+    assert results_of(blocks_of(problem, 0, [elsewhere]))["sag"][1] == NOT_STORED
 
 
 def test_naming_a_design():

@@ -20,6 +20,7 @@ MAX_LEVELS = 40
 
 _PLUS = "<mo>+</mo>"
 _COMMA = "<mo>,</mo>"
+_SPACE = '<mspace width="0.4em"></mspace>'
 _APPLIED_TO = "<mo>&#x2061;</mo>"  # invisible; it tells a screen reader that this is no product
 _RELATIONS = {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥", ast.Eq: "=", ast.NotEq: "≠"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
@@ -105,6 +106,12 @@ def _fenced(pair: str, elements: Sequence[str]) -> str:
     return f"<mrow><mo>{pair[0]}</mo>{inside}<mo>{pair[1]}</mo></mrow>"
 
 
+def _under_a_bar(part: Part) -> str:
+    """Room beside a fraction makes the bar around it longer than its own, as in (a / b) / c."""
+    one = part.as_one()
+    return f"<mrow>{_SPACE}{one}{_SPACE}</mrow>" if one.startswith("<mfrac>") else one
+
+
 def _word(word: str) -> str:
     return f'<mo lspace="0.4em" rspace="0.4em">{word}</mo>'
 
@@ -154,7 +161,7 @@ class _Typesetter:
             case ast.BinOp(op=ast.Mult()):
                 return self._product(syntax, level)
             case ast.BinOp(op=ast.Div(), left=left, right=right):
-                above, below = (self.part(side, level).as_one() for side in (left, right))
+                above, below = (_under_a_bar(self.part(side, level)) for side in (left, right))
                 return Part([f"<mfrac>{above}{below}</mfrac>"], Binding.FACTOR)
             case ast.BinOp(op=ast.Pow(), left=base, right=exponent):
                 return self._power(base, exponent, level)
@@ -257,7 +264,7 @@ class _Typesetter:
             condition, value, otherwise = arguments
             word = "else if" if lines else "if"
             test = self._test(condition, level)
-            lines.append((value, f'<mtext>{word}</mtext><mspace width="0.4em"></mspace>{test}'))
+            lines.append((value, f"<mtext>{word}</mtext>{_SPACE}{test}"))
             match otherwise:
                 case ast.Call(func=ast.Name(id="where"), args=arguments):
                     continue

@@ -1,6 +1,6 @@
 """The points at which a calculation is shown, and the values of a problem's names there.
 
-No solver is called for these. A solver's value is shown only where its store has that very call.
+No solver is called for these. A solver's value is shown only where its store has that call.
 """
 
 import math
@@ -17,7 +17,10 @@ from reliability.report.calculation.steps import Quantity
 from reliability.results.form_result import FormResult
 from reliability.results.modes import mode_statuses, system_statuses
 from reliability.results.result import Result
-from reliability.runtime.session import current
+from reliability.runtime.session import StoredOnly, current
+
+# A search ends a little beyond its last solver call. Inputs within this share count as the same.
+SAME_CALL = 1e-4
 
 
 @dataclass(frozen=True)
@@ -62,17 +65,26 @@ class Values:
 
     Args:
         formulas: The program of all the problem's formulas, in their order.
+        tolerance: As in `StoredOnly`.
     """
 
     def __init__(
-        self, problem: CheckedProblem, batch: Batch, x: dict[str, Tensor], formulas: Program
+        self,
+        problem: CheckedProblem,
+        batch: Batch,
+        x: dict[str, Tensor],
+        formulas: Program,
+        tolerance: float = 0.0,
     ) -> None:
-        self._withheld: list[str] = []
-        self._session = replace(current(), withheld_calls=self._withheld)
+        terms = StoredOnly(tolerance)
+        self._withheld = terms.withheld
+        self._session = replace(current(), stored_only=terms)
         self._names = {**x, **batch.values}
         self._unknown: set[str] = set()  # the models that only a new call could give a value
+        # The outputs of one solver share its calls. Asking one that has none would create a store.
+        called = {getattr(model, "owner", name) for name, model in batch.models.items()}
         for name, model in problem.models.items():
-            never_called = model.external and name not in batch.models
+            never_called = model.external and getattr(model, "owner", name) not in called
             value = None if never_called else self.of(Quantity("", model.names, model))
             if value is None or (model.external and value.isnan().any()):
                 self._unknown.add(name)

@@ -5,7 +5,7 @@ from functools import partial
 
 from reliability.problem.problem import checked
 from reliability.report import mode_sections
-from reliability.report.calculation.points import design_points
+from reliability.report.calculation.points import SAME_CALL, design_points
 from reliability.report.calculation.sheet import DIGITS, as_html, blocks_of
 from reliability.report.findings import Findings, Section
 from reliability.report.grid import Layout
@@ -43,6 +43,11 @@ def add_calculations(
         findings.sections += mode_sections.of_designs(result, first_order, table, rows)
     method = first_order.method[0].upper()
     source = f"A design point is the likeliest point with a margin of zero, as {method} found it."
+    if checked(result.problem).external:
+        source += (
+            " A solver's value there is that of the nearest stored call, whose inputs each differ "
+            f"by {SAME_CALL:.2%} at most."
+        )
     findings.sections += _calculations(result, first_order, rows, source)
 
 

@@ -15,7 +15,7 @@ from reliability.problem.problem import Problem, checked
 from reliability.problem.program import Program
 from reliability.problem.shapes import is_test
 from reliability.problem.vocabulary import code_of
-from reliability.report.calculation.points import DesignPoint, Values, medians
+from reliability.report.calculation.points import SAME_CALL, DesignPoint, Values, medians
 from reliability.report.calculation.steps import MOST_FORMULAS, Quantity, Step, Steps
 from reliability.report.mode_sections import in_words
 from reliability.report.stated import mode_names
@@ -33,7 +33,8 @@ _UNIT = re.compile(r"[\[(]([^\[\]()]*)[\])]\s*$")  # at the end of a header
 
 _MEANING_OF_G = {
     "limit_state": "It fails where its margin is 0 or less.",
-    "fails_when": "Its margin is how far that is from holding, and is 0 or less where it holds.",
+    "fails_when": "Its margin is the gap between the sides of the test, and 0 or less where that "
+    "holds. Of two tests, “or” takes the lesser margin and “and” the greater.",
     "utilisation": "It fails at a utilisation of 1 or more, so its margin is 1 − utilisation.",
     "test": "The test states the safe condition: the margin is 1 where it holds, and 0 where not.",
 }
@@ -118,7 +119,7 @@ class _Sheet:
         self._fixed = frozenset(batch.values)
         self._at_medians = Values(parts, batch, medians(batch), formulas)
         self._at_design_points = {
-            place: Values(parts, batch, x, formulas)
+            place: Values(parts, batch, x, formulas, SAME_CALL)
             for place in self._shown
             if points and (x := points[place].x) is not None
         }
