@@ -5,6 +5,7 @@ That last call is as good for a check by hand.
 """
 
 import json
+from typing import Any
 
 from reliability.runtime.session import StoredOnly
 from reliability.solvers.store import Store
@@ -40,7 +41,7 @@ def _nearest(inputs: str, store: Store, tolerance: float) -> str | None:
     return nearest
 
 
-def _numbers_in(call: dict[str, object]) -> list[float] | None:
+def _numbers_in(call: dict[str, Any]) -> list[float] | None:
     """All its inputs in a row, a vector's entries included; None if one is no number."""
     rows = [value if isinstance(value, list) else [value] for value in call.values()]
     numbers = [item for row in rows for item in row]

@@ -50,7 +50,7 @@ def operands_of(syntax: ast.expr) -> list[ast.expr]:
 
 def identifiers_in(syntax: ast.expr) -> list[str]:
     """Each identifier once, in the order of reading."""
-    found = {}
+    found: dict[str, None] = {}
     waiting = [syntax]
     while waiting:
         one = waiting.pop()
