@@ -129,6 +129,7 @@ def test_texts_vectors_and_python_functions():
     assert results["w"] == ["[1, 2]"] and results["long"] == [
         "2,000 entries from 1 to 2000, mean 1000.5"
     ]
+    assert "[1, 2, 3, " in html and " … " in html and "1999, 2000]" in html
     assert results["total"] == ["1", "27.1"] and results["g"] == ["29", "≈ 0"]
     assert "“&lt;b&gt;”" in html and "<b>" not in html and "<lambda>" not in html
 
@@ -251,7 +252,7 @@ def test_a_solvers_value_at_the_design_point_is_its_nearest_stored_call(tmp_path
     assert number(results_of(blocks_of(problem, 0, [point]))["sag"][1]) == pytest.approx(
         4, rel=2e-4
     )
-    elsewhere = DesignPoint({name: 1.001 * x for name, x in point.x.items()}, point.beta, "ok")
+    elsewhere = DesignPoint({name: 1.05 * x for name, x in point.x.items()}, point.beta, "ok")
     assert results_of(blocks_of(problem, 0, [elsewhere]))["sag"][1] == NOT_STORED
 
 

@@ -20,7 +20,7 @@ from reliability.results.result import Result
 from reliability.runtime.session import StoredOnly, current
 
 # A search ends a little beyond its last solver call. Inputs within this share count as the same.
-SAME_CALL = 1e-4
+SAME_CALL = 1e-3
 
 
 @dataclass(frozen=True)

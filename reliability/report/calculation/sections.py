@@ -46,7 +46,7 @@ def add_calculations(
     if checked(result.problem).external:
         source += (
             " A solver's value there is that of the nearest stored call, whose inputs each differ "
-            f"by {SAME_CALL:.2%} at most."
+            f"by {SAME_CALL:.1%} at most."
         )
     findings.sections += _calculations(result, first_order, rows, source)
 

@@ -3,7 +3,9 @@
 import ast
 import itertools
 import operator
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from reliability.problem.checked import CheckedProblem
@@ -25,6 +27,8 @@ from reliability.report.stated import mode_names, model_in_words, shortened
 # More than these would not be checked by hand, and would only make the page slow to open.
 MOST_FORMULAS = 200
 MOST_TYPESET = 1000  # names, numbers and operations in one expression
+_MOST_ITEMS = 12  # of a list; typeset, a longer one would run off the page
+_LONGEST_LIST = 200  # characters of such a list, as text
 
 _EQUALS = "<mo>=</mo>"
 
@@ -230,12 +234,7 @@ class Steps:
         """The steps of one expression. Without `words`, it defines the first of the `results`."""
         lead = [] if words else [results[0].symbol, _EQUALS]
         syntax = expression.syntax
-        try:
-            if size_of(syntax, MOST_TYPESET) > MOST_TYPESET:
-                raise TooDeep
-            typeset(syntax, self._symbols)  # so that no repeat is yielded of one that is too deep
-        except TooDeep:
-            typed = f"{shortened(expression.text)} (too large to typeset)"
+        if typed := self._as_text(expression):
             yield Step(words, wrapping(lead), typed, self._inputs_in(syntax), results, modes)
             return
         repeats, syntax = with_named_repeats(syntax, self._fresh_names)
@@ -244,6 +243,17 @@ class Steps:
             math = self._math([part.symbol, _EQUALS], repeat.shown)
             yield Step("", math, "", self._inputs_in(repeat.shown), [part], modes, is_part=True)
         yield Step(words, self._math(lead, syntax), "", self._inputs_in(syntax), results, modes)
+
+    def _as_text(self, expression: Expression) -> str:
+        """What stands for an expression that cannot be typeset; empty for any other."""
+        syntax = expression.syntax
+        if isinstance(syntax, ast.List) and len(syntax.elts) > _MOST_ITEMS:
+            return shortened(re.sub(", ?", ", ", expression.text), _LONGEST_LIST)
+        if size_of(syntax, MOST_TYPESET) <= MOST_TYPESET:
+            with suppress(TooDeep):
+                typeset(syntax, self._symbols)
+                return ""
+        return f"{shortened(expression.text)} (too large to typeset)"
 
     def _math(self, lead: list[str], syntax: ast.expr) -> str:
         """After an equals sign, a test needs brackets."""
