@@ -218,14 +218,15 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
         except InputError as error:
             first_order = str(error)
             findings.attention.append(f"No sensitivities were computed: {error}")
-    add_calculations(findings, result, first_order, shown)
     if with_sobol:
         indices = sobol_indices(problem, seed=settings["seed"], device=device)
         simulation.add_sobol(findings, result, indices)
     if sizing:
         simulation.add_sizing(findings, sizing)
-    if question:
-        add_choice(findings, question.answer(result, extent))
+    chosen = question.answer(result, extent) if question else None
+    if chosen:
+        add_choice(findings, chosen)
+    add_calculations(findings, result, first_order, shown, chosen.row if chosen else ())
     return findings
 
 

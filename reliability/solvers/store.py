@@ -60,6 +60,7 @@ class Store:
 
     _SELECT = "SELECT value, error, timeout FROM calls WHERE model = ? AND key = ?"
     _INSERT = "INSERT OR REPLACE INTO calls VALUES (?,?,?,?,?,?)"
+    _LATEST = "SELECT inputs FROM calls WHERE model = ? ORDER BY rowid DESC LIMIT ?"
 
     def __init__(self, connection: sqlite3.Connection, model: str) -> None:
         self._connection = connection
@@ -67,8 +68,8 @@ class Store:
 
     def latest_inputs(self, most: int) -> list[str]:
         """The inputs of the model's latest calls, except those that are kept as a hash alone."""
-        query = "SELECT inputs FROM calls WHERE model = ? ORDER BY rowid DESC LIMIT ?"
-        return [text for (text,) in self._connection.execute(query, (self._model, most)) if text]
+        rows = self._connection.execute(self._LATEST, (self._model, most))
+        return [text for (text,) in rows if text]
 
     def get(self, inputs: str, model: str | None = None) -> Outcome | None:
         """The outcome of a finished call, if there is one. `model` looks under another identity."""
@@ -100,6 +101,7 @@ class _OutputStore(Store):
 
     _SELECT = "SELECT outputs, error, timeout FROM output_calls WHERE model = ? AND key = ?"
     _INSERT = "INSERT OR REPLACE INTO output_calls VALUES (?,?,?,?,?,?)"
+    _LATEST = "SELECT inputs FROM output_calls WHERE model = ? ORDER BY rowid DESC LIMIT ?"
 
     def _answer(self, outcome: Outcome) -> Any:
         return json.dumps({"version": OUTPUTS_VERSION, "values": outcome.outputs})

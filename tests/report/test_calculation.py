@@ -181,6 +181,13 @@ def test_modes_by_name_with_auto(simulate, tmp_path):
     assert in_python["share"].tolist() == pytest.approx(table["share"].tolist())
 
 
+def test_the_chosen_design_is_written_out(simulate, tmp_path):
+    table = {"Profile": ["light", "narrow", "heavy"], "mass": [1, 3, 2], "t": [1, 2.5, 3]}
+    problem = {"variables": TWO, "design_table": table, "limit_state": "t - a", "target_beta": 2}
+    _, page = run(simulate, tmp_path, problem, "choose=mass", "method=form", "cross_check=false")
+    assert re.findall(r"Calculation: (\w+)", page) == ["heavy"] and "was chosen" in page
+
+
 def test_one_limit_state_has_no_modes():
     with pytest.raises(rel.InputError, match="no failure modes"):
         rel.form(rel.Problem(TWO, "3 - a")).modes()
@@ -242,10 +249,12 @@ def test_the_report_calls_no_solver(simulate, tmp_path, method):
 
 
 def test_a_solvers_value_at_the_design_point_is_its_nearest_stored_call(tmp_path):
-    (tmp_path / "model.py").write_text("def sag(a, b):\n    return a * b\n")
+    (tmp_path / "model.py").write_text("def sag(a, b):\n    return {'sag': a * b, 'sway': a}\n")
     variables = {"a": rel.Lognormal(mean=1, cov=0.2), "b": rel.Lognormal(mean=2, cov=0.1)}
     problem = rel.Problem(
-        variables, "4 - sag", models={"sag": rel.Solver("model.py:sag", workers=1)}
+        variables,
+        "4 - sag",
+        models={"frame": rel.Solver("model.py:sag", outputs=["sag", "sway"], workers=1)},
     )
     first_order = rel.form(problem)
     (point,) = design_points(first_order, first_order, 0)
