@@ -173,6 +173,10 @@ def test_symbols(name, symbol):
     assert seen(name, [name]) == symbol
 
 
+def test_words_get_no_subscript():
+    assert "msub" not in Symbols([])("wind_speed") and "msub" in Symbols([])("Asw_min")
+
+
 def test_no_two_names_look_alike():
     names = ["phi", "φ", "x1", "x_1", "gammaM", "gamma_M", "γ_M", "mu", "µ"]
     symbols = Symbols(names)

@@ -82,9 +82,9 @@ class Values:
         self._names = {**x, **batch.values}
         self._unknown: set[str] = set()  # the models that only a new call could give a value
         # The outputs of one solver share its calls. Asking one that has none would create a store.
-        called = {getattr(model, "owner", name) for name, model in batch.models.items()}
+        called = {model.owner or name for name, model in batch.models.items()}
         for name, model in problem.models.items():
-            never_called = model.external and getattr(model, "owner", name) not in called
+            never_called = model.external and (model.owner or name) not in called
             value = None if never_called else self.of(Quantity("", model.names, model))
             if value is None or (model.external and value.isnan().any()):
                 self._unknown.add(name)

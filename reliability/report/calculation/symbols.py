@@ -20,7 +20,7 @@ _GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξπρστφ�
 
 # Each gives a base and a subscript. `fy` stays whole, since `load` is no l with a subscript.
 _WITH_SUBSCRIPT = (
-    re.compile(r"([^_]+)_([^_]+(?:_[^_]+)*)"),  # f_ck, M_y_Rd
+    re.compile(rf"([^_]{{1,3}}|{'|'.join(_GREEK)})_([^_]+(?:_[^_]+)*)"),  # f_ck, not wind_speed
     re.compile(rf"({'|'.join(_GREEK)})([A-Z0-9][^_]*)"),  # gammaM0
     re.compile(r"([^\d_]+)([0-9]+)"),  # x1
 )
