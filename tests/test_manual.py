@@ -21,6 +21,7 @@ RUNNABLE = [
     "docs/dependence.md",
     "docs/formulas.md",
     "docs/choosing.md",
+    "docs/calculation.md",
     "docs/fitting.md",
     "docs/tables.md",
 ]
