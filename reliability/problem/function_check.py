@@ -9,6 +9,8 @@ on what the function is seen to do.
    would turn that summary either way, and those are tried alone too.
 
 The first two steps make under 40 calls for each design, and the third a few hundred.
+
+The entries of a vector belong to one point, so a function may mix those as it likes.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -24,6 +26,7 @@ from reliability.problem.code_names import names_in_code
 from reliability.problem.operations import Trace
 from reliability.problem.python_function import Function
 from reliability.problem.trial_points import Quantities, TrialPoints
+from reliability.problem.vector_values import as_rows, expanded, point_in_words, shape_of_points
 
 # Two values of g are the same within these shares.
 _ROUNDING = 1e-5  # of the largest central value; it leaves room for float32 inside the function
@@ -65,7 +68,7 @@ def check_function(function: Function, points: TrialPoints) -> None:
 
 @dataclass(frozen=True)
 class _Call:
-    """One watched call. The arguments have one shape, which is that of g."""
+    """One watched call. The arguments have the shape of g, and a vector has one more axis."""
 
     arguments: Quantities
     g: Tensor
@@ -77,6 +80,7 @@ class _Check:
 
     def __init__(self, function: Function, points: TrialPoints) -> None:
         self._function = function
+        self._vectors = function.vectors
         self._points = points
         self._traces: list[Trace] = []
         self.central = self._first_call()
@@ -115,13 +119,15 @@ class _Check:
         arguments = self._own(self._points.tails)
         if not arguments:
             return
-        like = next(iter(arguments.values()))
-        alone = {place: self._alone(arguments, place) for place in range(like.numel())}
+        shape = self._shape(arguments)
+        arguments = expanded(arguments, self._vectors)
+        alone = {place: self._alone(arguments, place) for place in range(shape.numel())}
         accepted = {place: call for place, call in alone.items() if call}
         if not accepted:
             return
         places = [place if place in accepted else min(accepted) for place in alone]
-        usable = {name: x.flatten()[places].view_as(like) for name, x in arguments.items()}
+        rows = as_rows(arguments, self._vectors)
+        usable = {name: x[places].unflatten(0, shape) for name, x in rows.items()}
         if together := self._unless_refused(usable):
             self._compare(together, accepted)
 
@@ -136,6 +142,9 @@ class _Check:
             if values.numel() == together.g.numel():
                 numbers = values.flatten().to(together.g.dtype).nan_to_num()
                 places += [int(numbers.argmin()), int(numbers.argmax())]
+            elif self._vectors and values.shape[:-1] == together.g.shape:
+                numbers = values.flatten(0, -2).to(together.g.dtype).nan_to_num()
+                places += [int(numbers.amin(1).argmin()), int(numbers.amax(1).argmax())]
         picked = list(dict.fromkeys(places))[:_MOST_PICKED]
         if self._may_summarise_unseen:  # nothing shows which points matter, so a whole row is tried
             picked += range(together.g.shape[1])
@@ -161,23 +170,28 @@ class _Check:
     def _first_call(self) -> _Call:
         """The call at the central points, which must give one value for each."""
         shared = self._own(self._points.central)
-        shape = torch.broadcast_shapes(*(tensor.shape for tensor in shared.values()))
-        arguments = {name: tensor.expand(shape) for name, tensor in shared.items()}
+        shape = self._shape(shared)
+        arguments = expanded(shared, self._vectors)
         g, trace = self._watched(arguments)
         if g.shape[-1:] != shape[-1:] or g.ndim != len(shape) or not _broadcasts_to(g, shape):
+            remedy = "Return one value for each element; do not sum or index"
+            if self._vectors:
+                remedy = f"Return one value for each sample. {self._function.how_to_use_vectors}"
             raise InputError(
                 f"limit_state: {self._function.label} returned shape {list(g.shape)} for arguments "
-                f"of shape {list(shape)}{self._cause(trace, None)}. Return one value for each "
-                "element; do not sum or index."
+                f"of shape {list(shape)}{self._cause(trace, None)}. {remedy}."
             )
         return _Call(arguments, g.expand(shape), trace)
+
+    def _shape(self, arguments: Quantities) -> torch.Size:
+        return shape_of_points(arguments, self._vectors)
 
     def _own(self, quantities: Quantities) -> Quantities:
         return self._function.arguments_from(quantities)
 
     def _watched(self, arguments: Quantities) -> tuple[Tensor, Trace]:
         """g and its trace, at points where the function is expected to work."""
-        trace = Trace(arguments)
+        trace = Trace(arguments, self._shape(arguments).numel())
         self._traces.append(trace)
         try:
             return trace.run(self._function), trace
@@ -190,20 +204,21 @@ class _Check:
 
     def _unless_refused(self, arguments: Quantities) -> _Call | None:
         """A call at far points. It is no fault to raise an error there, as a guard does."""
-        trace = Trace(arguments, _LONGEST_LOOP * (len(self.central.trace.decisions) + 10))
+        shape = self._shape(arguments)
+        most_decisions = _LONGEST_LOOP * (len(self.central.trace.decisions) + 10)
+        trace = Trace(arguments, shape.numel(), most_decisions)
         self._traces.append(trace)
         try:
             g = trace.run(self._function)
         except InputError:
             return None
-        shape = next(iter(arguments.values())).shape
         return _Call(arguments, g.expand(shape), trace) if _broadcasts_to(g, shape) else None
 
     def _alone(self, arguments: Quantities, place: int) -> _Call | None:
         """The call at one point; or at two copies of it, if the function needs more than one."""
-        point = {name: tensor.flatten()[place] for name, tensor in arguments.items()}
+        point = {name: x[place] for name, x in as_rows(arguments, self._vectors).items()}
         for copies in (1, 2):
-            if call := self._unless_refused({n: x.expand(1, copies) for n, x in point.items()}):
+            if call := self._unless_refused(expanded(point, self._vectors, (1, copies))):
                 return call
         return None
 
@@ -213,7 +228,7 @@ class _Check:
             among_others, by_itself = together.g.flatten()[place], single.g[0, 0]
             # Far points may make their neighbours overflow, which never passes for an answer.
             if among_others.isfinite() and self._differ(among_others, by_itself):
-                where = _in_words(single.arguments)
+                where = point_in_words(single.arguments, self._vectors, digits=4)
                 finding = f"{among_others:.6g} at {where}, but {by_itself:.6g}"
                 raise self._mixing(together.trace, single.trace, finding)
 
@@ -230,6 +245,7 @@ class _Check:
             "It must work element by element and draw no random numbers: choose with torch.where "
             "in place of 'if', use torch.minimum and torch.maximum, and reduce only over an axis "
             "of your own, with dim."
+            + (f" {self._function.how_to_use_vectors}." if self._vectors else "")
         )
 
     def _cause(self, together: Trace, alone: Trace | None) -> str:
@@ -246,10 +262,6 @@ class _Check:
 
 def _listed(operations: Iterable[object]) -> str:
     return " and ".join(list(map(str, operations))[:_MOST_NAMED])
-
-
-def _in_words(point: Quantities) -> str:
-    return ", ".join(f"{name}={float(value.flatten()[0]):.4g}" for name, value in point.items())
 
 
 def _broadcasts_to(value: Tensor, shape: Sequence[int]) -> bool:

@@ -70,7 +70,8 @@ class Trace(TorchFunctionMode):
     """What one call of a function did. `run` makes the call.
 
     Args:
-        arguments: By name, all in one shape.
+        arguments: By name, all in one shape, but for the entries of a vector.
+        samples: The number of points in that shape.
         most_decisions: A loop that tests its tensors more often than this is stopped.
 
     Attributes:
@@ -83,7 +84,9 @@ class Trace(TorchFunctionMode):
         refused: The conversion to one Python value that raised an error, if one did.
     """
 
-    def __init__(self, arguments: Mapping[str, Tensor], most_decisions: float = torch.inf) -> None:
+    def __init__(
+        self, arguments: Mapping[str, Tensor], samples: int, most_decisions: float = torch.inf
+    ) -> None:
         super().__init__()
         self.is_elementwise = True
         self.left_torch = False
@@ -92,7 +95,7 @@ class Trace(TorchFunctionMode):
         self.decisions: list[tuple[Operation, Any, Origins]] = []
         self.refused: Operation | None = None
         self._arguments = {name: tensor.clone() for name, tensor in arguments.items()}
-        self._samples = max((tensor.numel() for tensor in arguments.values()), default=1)
+        self._samples = samples
         self._most_decisions = most_decisions
         # By the id of each tensor that was seen. Holding the tensor keeps its id from being reused.
         self._seen: dict[int, tuple[Tensor, Origins]] = {

@@ -11,17 +11,20 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem import python_code, ranges
 from reliability.problem.expression import Names
 from reliability.problem.program import Program
+from reliability.problem.vector_values import expanded
 from reliability.problem.vocabulary import Vocabulary
 
 # What torch says when code that was written for single numbers is given a tensor.
 _NOT_TENSOR_CODE = ("Boolean value of Tensor", "only one element tensors", "converted to Scalar")
+_WRONG_AXIS = ("must match the size", "out of bounds for dimension", "broadcast", "Expected size")
 
 
 class Function:
     """A Python function as a limit state. Its arguments are matched to the problem's by name.
 
     Args:
-        function: It takes tensors that broadcast together, and returns g in their shape.
+        function: It takes tensors that broadcast together, and returns g in their shape. A vector
+            has one more axis, the last. A list of plain numbers has that axis alone.
         known: The problem's names.
         label: "file.py:name", if that is how the function was stated.
     """
@@ -30,9 +33,17 @@ class Function:
         self, function: Callable[..., Any], known: Collection[str], label: str = ""
     ) -> None:
         self.function = function
-        self.arguments = python_code.match_arguments(function, known)
+        arguments = python_code.match_arguments(function, known)
         vocabulary = Vocabulary.of(known)
-        formulas = {x: vocabulary.formulas[x] for x in self.arguments if x in vocabulary.formulas}
+        formulas = {x: vocabulary.formulas[x] for x in arguments if x in vocabulary.formulas}
+        self._lists = {
+            name: formula.root({})
+            for name, formula in formulas.items()
+            if callable(formula.root) and not formula.names
+        }
+        self.arguments = [name for name in arguments if name not in self._lists]  # by the point
+        sizes = {**vocabulary.sizes, **{name: formula.size for name, formula in formulas.items()}}
+        self.vectors = tuple(name for name in self.arguments if sizes.get(name))
         self._formulas = tuple(formulas)
         self._program = Program([formula.root for formula in formulas.values()])
         self.definitions: dict[str, str] = {}  # of the named formulas that it takes
@@ -48,6 +59,15 @@ class Function:
         file = python_code.source_file(function)
         self.digest = python_code.code_digest(file) if file and label else None
 
+    @property
+    def how_to_use_vectors(self) -> str:
+        """Advice for a function that takes one and has mistaken its axes."""
+        x = self.vectors[0]
+        return (
+            f"The vector {x} has its entries on the last axis: write {x}[..., 0] for the first, "
+            f"{x}.sum(-1) for their sum, and a[..., None] * {x} to combine it with a number a"
+        )
+
     def arguments_from(self, names: Names) -> dict[str, Tensor]:
         """Its arguments by name. The formulas among them are worked out, unless they are given."""
         found = {name: names[name] for name in self.arguments if name in names}
@@ -62,11 +82,13 @@ class Function:
         if self.range_ends and not ranges.listener():
             with ranges.listening(ranges.ignore):
                 return self(names)
-        values = list(self.arguments_from(names).values())
+        values = self.arguments_from(names)
         if self.needs_full_copies:
-            values = [value.clone() for value in torch.broadcast_tensors(*values)]
+            values = {name: x.clone() for name, x in expanded(values, self.vectors).items()}
+        device = next((value.device for value in values.values()), None)
+        values |= {name: numbers.to(device, copy=True) for name, numbers in self._lists.items()}
         try:
-            g = self.function(**dict(zip(self.arguments, values, strict=True)))
+            g = self.function(**values)
         except (InputError, torch.OutOfMemoryError, MemoryError):
             raise
         except Exception as error:
@@ -77,6 +99,8 @@ class Function:
                     "torch.minimum in place of min, and torch functions in place of math's, or "
                     "declare it as a 'solver' model"
                 )
+            elif self.vectors and any(sign in str(error) for sign in _WRONG_AXIS):
+                remedy = f". {self.how_to_use_vectors}"
             cause = python_code.describe_error(error)
             raise InputError(f"limit_state: {self.label} raised {cause}{remedy}.") from error
         if not isinstance(g, Tensor) or not g.is_floating_point():

@@ -17,6 +17,7 @@ from reliability.problem.limit_state import LimitState, components
 from reliability.problem.models import Model, models_needed_for
 from reliability.problem.python_function import Function
 from reliability.problem.ranges import Margins, RangeEnd
+from reliability.problem.vector_values import as_rows, shape_of_points
 
 _WHICH_END = "end of the range"  # a design's value; no user's name has a space
 
@@ -64,7 +65,8 @@ class _OneEnd:
         return self.watch.names | {_WHICH_END}
 
     def __call__(self, quantities: Names) -> Tensor:
-        shape = torch.broadcast_shapes(*(quantities[name].shape for name in self.names))
+        read = {name: quantities[name] for name in self.names}
+        shape = shape_of_points(read, self.watch.batch.transform.sizes)
         margins = self.watch.stacked_margins(quantities, shape)
         return margins.take_along_dim(quantities[_WHICH_END][None], 0)[0]
 
@@ -91,22 +93,22 @@ class _CallsWithin:
 
     def margins(self, quantities: Names) -> Margins:
         """The least margin of any call at each point; infinite where no call is made."""
-        values = torch.broadcast_tensors(*self.function.arguments_from(quantities).values())
-        least = self._least_margins(torch.stack(values).view(len(values), -1))
-        return dict(
-            zip(self.function.range_ends, least.view(len(least), *values[0].shape), strict=True)
-        )
+        arguments = self.function.arguments_from(quantities)
+        shape = shape_of_points(arguments, self.function.vectors)
+        least = self._least_margins(as_rows(arguments, self.function.vectors))
+        return dict(zip(self.function.range_ends, least.view(len(least), *shape), strict=True))
 
-    def _least_margins(self, points: Tensor) -> Tensor:
-        """[ends, points] for the function's arguments [arguments, points].
+    def _least_margins(self, points: Names) -> Tensor:
+        """[ends, points] for the function's arguments, each with a row for every point.
 
         The function may refuse some points, or call a surrogate in a shape that hides which value
         belongs to which point. Then each half is tried, down to single points if need be.
         """
-        count = points.shape[1]
+        like = next(iter(points.values()))
+        count = len(like)
         calls: list[Margins] = []
         masks = _Masks(count)
-        arguments = dict(zip(self.function.arguments, points[:, None].clone(), strict=True))
+        arguments = {name: rows[None].clone() for name, rows in points.items()}
         try:
             with ranges.listening(calls.append), masks:
                 self.function(arguments)
@@ -114,17 +116,18 @@ class _CallsWithin:
             if count > 1:
                 return self._by_halves(points)
 
-        least = {end: points.new_full((count,), math.inf) for end in self.function.range_ends}
+        least = {end: like.new_full((count,), math.inf) for end in self.function.range_ends}
         for call in calls:
             for end in least.keys() & call.keys():
-                by_point = _by_point(call[end].to(points), count, masks.used)
+                by_point = _by_point(call[end].to(like), count, masks.used)
                 if by_point is None:
                     return self._by_halves(points)
                 least[end] = torch.fmin(least[end], by_point)
         return torch.stack(list(least.values()))
 
-    def _by_halves(self, points: Tensor) -> Tensor:
-        return torch.cat([self._least_margins(half) for half in points.chunk(2, 1)], 1)
+    def _by_halves(self, points: Names) -> Tensor:
+        halves = [{name: rows.chunk(2)[half] for name, rows in points.items()} for half in (0, 1)]
+        return torch.cat([self._least_margins(half) for half in halves], 1)
 
 
 def _by_point(margin: Tensor, count: int, masks: list[Tensor]) -> Tensor | None:

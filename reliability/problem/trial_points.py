@@ -10,6 +10,7 @@ from torch import Tensor
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.designs import Designs
+from reliability.problem.vector_values import expanded
 
 # The central points. The two differ, so that a function which mixes up its axes gives itself away.
 _CENTRAL_DESIGNS = 2
@@ -79,8 +80,9 @@ class TrialPoints:
             _quantities(batch, own, for_solvers=10 ** own[0])  # its size is unknown, so try all
             for batch, own in zip(self._batches, u.split(1, 1), strict=True)
         ]
-        shape = (1, u.shape[-1])
-        return {name: torch.cat([row[name].expand(shape) for row in rows]) for name in rows[0]}
+        vectors = [name for name, value in rows[0].items() if value.ndim > 2]
+        rows = [expanded(row, vectors, (1, u.shape[-1])) for row in rows]
+        return {name: torch.cat([row[name] for row in rows]) for name in rows[0]}
 
 
 def _quantities(batch: Batch, u: Tensor, for_solvers: Tensor) -> Quantities:
