@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from reliability.errors import InputError
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 
@@ -72,6 +73,11 @@ class Stream:
         Torch's engine gives only the scrambled direction numbers and the first point. The other
         points are built from those on the device, as whole numbers of 30 bits.
         """
+        if dimensions > torch.quasirandom.SobolEngine.MAXDIM:
+            raise InputError(
+                f"Sobol points go up to {torch.quasirandom.SobolEngine.MAXDIM:,} coordinates, and "
+                f"this problem's random fields take {dimensions:,}. Use draws=random or draws=lhs."
+            )
         seed = self._torch_seed()
         with torch.device("cpu"):
             engine = torch.quasirandom.SobolEngine(dimensions, scramble=True, seed=seed)

@@ -39,6 +39,7 @@ from reliability.problem.sections import (
 from reliability.problem.stated_failure import parse_failure
 from reliability.problem.text_columns import codes_of, different_texts, text_columns
 from reliability.problem.trial_points import TrialPoints
+from reliability.problem.vector_distribution import check_vectors, with_vectors
 from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.variable import Parameter, Variable, as_parameter
 
@@ -143,7 +144,8 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     vocabulary = with_formulas(vocabulary, formulas)
     codes = {name: codes_of(column) for name, column in texts.items()}
     parameters = Parameters(designs, constants, vocabulary, codes)
-    distribution = _parse_distribution(stated, variables, parameters)
+    check_vectors(variables, stated, vocabulary)
+    distribution = with_vectors(_parse_distribution(stated, variables, parameters), parameters)
     known = [*parameters.names, *variables]
     bound_models: dict[str, Model] = {}
     for name, model in models.items():
@@ -189,7 +191,7 @@ def _parse_designs(
         return parse_designs(grid or None, table, folder, wanted)
     parameters = list(constants.values())
     for variable in variables.values():
-        parameters += variable.parameters.values()
+        parameters += variable.stated.values() if variable.size else variable.parameters.values()
     longest = max((value.numel() for value in parameters if isinstance(value, Tensor)), default=1)
     if not grid and longest > 1:
         return Designs({}, is_grid=False, labels={"design": list(range(longest))})

@@ -22,6 +22,7 @@ from reliability.tables.names import bare
 
 # Limits that turn a runaway expression into a message, before it exhausts the memory or the stack.
 MAX_LENGTH = 250_000
+MAX_LIST_LENGTH = 500_000  # of a vector's list: room for 20,000 numbers in full
 MAX_NESTING = 64
 MAX_DEPTH = 160  # of nesting, with the named formulas written out
 
@@ -62,8 +63,9 @@ class Expression:
     """
 
     def __init__(self, text: str, known: Collection[str], may_be_vector: bool = False) -> None:
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"the expression is over the limit of {MAX_LENGTH:,} characters.")
+        limit = MAX_LIST_LENGTH if may_be_vector and text.startswith("[") else MAX_LENGTH
+        if len(text) > limit:
+            raise InputError(f"the expression is over the limit of {limit:,} characters.")
         self.text = " ".join(text.replace("–", "-").split())
         vocabulary = Vocabulary.of(known)
         own_words = [word for word in notation.words_of(self.text) if word in vocabulary]

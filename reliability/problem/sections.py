@@ -33,6 +33,7 @@ def words_in(entry: Any, base: Path) -> Iterator[str]:
         yield from words_of(entry)
     elif isinstance(entry, Variable):
         yield from words_in(entry.parameters, base)
+        yield from words_in(entry.extent and entry.extent.correlation_length, base)
     elif isinstance(entry, Mapping):
         for key, value in entry.items():
             if key == "python":

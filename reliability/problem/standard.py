@@ -22,6 +22,7 @@ from reliability.problem.problem import Problem, checked, with_limit_state
 from reliability.problem.python_function import Function
 from reliability.problem.range_watch import RangeWatch, range_watches
 from reliability.problem.ranges import RangeEnd as RangeEnd
+from reliability.problem.vector_values import point_in_words
 
 
 class StandardProblem:
@@ -59,9 +60,12 @@ class StandardProblem:
 
     @property
     def grid_shape(self) -> tuple[int, ...] | None:
-        """The number of values of each design parameter; None if the designs are a table."""
+        """The number of values of each design parameter; None if the designs are a table.
+
+        It is None with vectors too, whose values keep the designs on one axis.
+        """
         designs = self._checked.designs
-        return designs.shape if designs.is_grid else None
+        return designs.shape if designs.is_grid and not self._checked.vocabulary.sizes else None
 
     def grid_batch(self) -> Batch:
         """G(u) for a whole grid, with one axis for each design parameter.
@@ -164,14 +168,23 @@ class StandardProblem:
         values = self._values(slice(None))
         return {name: distribution.marginal(name, values).mean for name in names}
 
+    @torch.no_grad()
+    def vectors_at(self, u: Tensor) -> dict[str, Tensor]:
+        """Each vector [designs, N] at one point for each design, u [designs, n]."""
+        if not self._checked.vocabulary.sizes:
+            return {}
+        transform = self.batch().transform
+        x = transform(u.T[..., None])
+        return {name: x[name][:, 0] for name in transform.sizes}
+
     def name_of_design(self, row: int) -> str:
         """One design in words; empty if there is no design parameter."""
         return self._checked.designs.name_of(row)
 
     def name_of_point(self, row: int, u: Tensor) -> str:
         """One point u [n] of one design, as the values of the variables."""
-        x = self.batch(slice(row, row + 1)).transform(u[:, None, None])
-        return ", ".join(f"{name}={float(value):.6g}" for name, value in x.items())
+        transform = self.batch(slice(row, row + 1)).transform
+        return point_in_words(transform(u[:, None, None]), transform.sizes, digits=6)
 
     def fault_at_point(self, row: int, u: Tensor) -> str:
         """A conditional variable's parameter that is out of range there; empty if none is."""

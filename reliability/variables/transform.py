@@ -65,6 +65,11 @@ class Transform(ABC):
         """n, the number of coordinates of u."""
         return sum(len(owned) for owned in self.coordinates.values())
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The number of entries of each variable that is a vector. They are on its last axis."""
+        return {}
+
     @abstractmethod
     def select(self, rows: Tensor | slice) -> "Transform":
         """The transform of some designs, which may repeat."""
@@ -133,6 +138,10 @@ class Transform(ABC):
             The transform x = mean + std · u, with one coordinate for each variable; and the
             correlations, which that transform leaves out.
         """
+
+    def variance_within_fields(self, slopes: Tensor) -> Tensor:
+        """What correlation within random fields adds to FOSM's Σ s², for slopes s [n, designs]."""
+        return torch.zeros_like(slopes[0])
 
     @abstractmethod
     def signature(self) -> str:
