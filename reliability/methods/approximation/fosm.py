@@ -81,11 +81,12 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
     """With x = μ + σ u, the origin is the means, and ∇G there is s."""
     batch = problem.batch(rows)
     by_moments, correlations = batch.transform.second_moments()
+    within_fields = batch.transform.variance_within_fields
     batch = batch.with_transform(by_moments).without_quotients()
     surface = Surface(batch, gradient)
     origin = torch.zeros(batch.dimensions, batch.size, dtype=normal.DTYPE, device=batch.device)
     g, slopes = surface.linearise(torch.arange(batch.size, device=batch.device), origin)
-    variance = slopes.square().sum(0)
+    variance = slopes.square().sum(0) + within_fields(slopes)
     for pair in correlations:
         variance += 2 * pair.pearson.reshape(-1) * slopes[pair.first] * slopes[pair.second]
     beta = g / variance.sqrt()
@@ -96,7 +97,7 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
     status = mark(status, ~beta.isfinite(), Status.not_applicable)
     status = mark(status, g.isnan(), nan_status(problem))
     for mean in by_moments(origin[..., None]).values():  # NaN where a tail is too heavy for a σ
-        status = status.masked_fill(mean[:, 0].isnan(), Status.not_applicable)
+        status = status.masked_fill(mean.flatten(1).isnan().any(1), Status.not_applicable)
     misses = torch.zeros_like(g, dtype=torch.bool)
     if gradient == "autograd" and batch.has_python:
         misses = autograd_misses(batch, origin[..., None])

@@ -16,6 +16,7 @@ log = logging.getLogger("betagrad")
 
 VALUES_AT_ONCE = {"cpu": 1 << 18, "cuda": 1 << 24}  # of g; on a CPU, what stays in cache
 _SOLVER_VALUES_AT_ONCE = 64  # few, so that a failed call stops the run soon
+_ENTRIES_AT_ONCE = 1 << 22  # of vectors, which may differ in every design; more is no faster
 _VECTOR_WIDTH = 16  # samples are taken in multiples of this, which fill the processor's registers
 _TIME_SAVED = 0.6  # by a compiled kernel, as a share of the eager time
 _LONGEST_CAUSE = 160  # characters of the compiler's message
@@ -72,6 +73,10 @@ class Counter:
             if always:
                 log.warning("Running eagerly: conditional variables and copulas are not compiled.")
             return
+        if self.batch.transform.sizes:
+            if always:
+                log.warning("Running eagerly: a limit state with vectors is not compiled.")
+            return
         self._kernel = kernel.kept_kernel(self.batch, self.shape)
         if self._kernel:
             return
@@ -115,6 +120,8 @@ class Counter:
         """The counts for draws u, a few samples at a time through all the designs."""
         batch, samples = self.batch, u.shape[-1]
         piece = max(self._values_at_once // batch.size // _VECTOR_WIDTH, 1) * _VECTOR_WIDTH
+        if entries := sum(batch.transform.sizes.values()):
+            piece = min(piece, max(_ENTRIES_AT_ONCE // (batch.size * entries), 1))
         prepared = batch.transform.prepare(u)
         failed, safe, outside_range = u.new_zeros(3, *self.shape)
         scratch = u.new_empty(0)
