@@ -94,10 +94,18 @@ class Inputs:
         needed: The names of the model's inputs.
         stated: Expressions for some of them.
         known: The problem's names.
+        may_be_vectors: Whether the model can take a vector as one input.
+
+    Attributes:
+        sizes: By input, its number of entries; None for a single number.
     """
 
     def __init__(
-        self, needed: Collection[str], stated: Mapping[str, Any], known: Collection[str]
+        self,
+        needed: Collection[str],
+        stated: Mapping[str, Any],
+        known: Collection[str],
+        may_be_vectors: bool = False,
     ) -> None:
         for name in stated:
             if name not in needed:
@@ -107,10 +115,11 @@ class Inputs:
             if name not in stated and name not in known:
                 raise InputError(f"{unknown('name', name, known)} Or state it under 'inputs'.")
             with located(f"inputs.{name}"):
-                self._formulas[name] = Formula(str(stated.get(name, name)), known)
+                text = str(stated.get(name, name))
+                self._formulas[name] = Formula(text, known, may_be_vector=may_be_vectors)
+        self.sizes = {name: formula.expression.size for name, formula in self._formulas.items()}
         if not self._formulas:
             raise InputError("the model takes no input from the problem.")
-        self.arguments = tuple(self._formulas)
         self.names = frozenset().union(*(formula.names for formula in self._formulas.values()))
 
     def __call__(self, names: Names) -> dict[str, Tensor]:

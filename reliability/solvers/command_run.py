@@ -30,12 +30,16 @@ _QUOTED_OUTPUT = 80
 _QUOTED_STDERR = 300
 
 
-def fill(text: str, values: dict[str, float]) -> str:
-    """Put a value in for each {{name}}, in full, or in the format of {{name:10.4f}}."""
+def fill(text: str, values: dict[str, Any]) -> str:
+    """Put a value in for each {{name}}, in full, or in the format of {{name:10.4f}}.
+
+    The entries of a vector each get that format, with a space between them.
+    """
 
     def formatted(placeholder: re.Match[str]) -> str:
         name, number_format = placeholder.groups(default="")
-        return format(values[name], number_format)
+        entries = values[name] if isinstance(values[name], list) else [values[name]]
+        return " ".join(format(entry, number_format) for entry in entries)
 
     return PLACEHOLDER.sub(formatted, text)
 

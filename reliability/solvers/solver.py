@@ -19,6 +19,7 @@ from reliability.problem import python_code
 from reliability.problem.code_names import calls_surrogate
 from reliability.problem.expression import Names
 from reliability.problem.models import Inputs, Model
+from reliability.solvers.call_inputs import as_arguments, side_by_side
 from reliability.solvers.function_address import locate_function
 from reliability.solvers.model_identity import ModelIdentity
 from reliability.solvers.outputs import Output, SharedCalls, parse_outputs
@@ -41,7 +42,8 @@ class Solver(Model):
 
     Args:
         function: A callable, "file.py:name" or "module:name". Each of its arguments gets the
-            problem's variable, constant, design parameter or earlier model of that name.
+            problem's variable, constant, design parameter or earlier model of that name. A vector
+            comes as a list of floats.
         inputs: An expression of the problem's names for any argument, in place of that match.
         outputs: If the function returns a dict, the keys that become names in the problem. A
             mapping {name: key} renames them. One call gives them all.
@@ -126,7 +128,9 @@ class Solver(Model):
 
     def bind(self, known: Collection[str]) -> Self:
         """A copy whose inputs are matched to the `known` names of a problem."""
-        inputs = Inputs(self._varying_arguments(known), self._stated_inputs, known)
+        inputs = Inputs(
+            self._varying_arguments(known), self._stated_inputs, known, may_be_vectors=True
+        )
         # One model may serve several problems, so the match goes into a copy. This is that copy's
         # construction, which is why its private name is set from here.
         bound = copy.copy(self)
@@ -184,16 +188,14 @@ class Solver(Model):
 
     def _stacked_inputs(self, names: Names) -> Tensor:
         """[..., inputs], in the shape to which they all broadcast."""
-        broadcast = torch.broadcast_tensors(*self._inputs(names).values())
-        return torch.stack(broadcast, -1).detach().to(DTYPE)
+        return side_by_side(self._inputs(names), self._inputs.sizes).detach().to(DTYPE)
 
     def _answers(self, inputs: Tensor) -> Tensor:
         """[..., outputs] from [..., inputs]. A model without named outputs has one."""
         samples = inputs.reshape(-1, inputs.shape[-1]).cpu()  # [samples, inputs]
         finite = samples.isfinite().all(-1)  # [samples]
 
-        arguments = self._inputs.arguments
-        calls = [dict(zip(arguments, sample, strict=True)) for sample in samples[finite].tolist()]
+        calls = [as_arguments(sample, self._inputs.sizes) for sample in samples[finite].tolist()]
         answers = [
             [outcome.outputs.get(name, math.nan) for name in self.outputs] or [outcome.value]
             for outcome in self.run(calls)
