@@ -7,7 +7,7 @@ from torch import Tensor
 
 from reliability.problem.describe import describe, resolved_marginals
 from reliability.problem.problem import Problem, checked
-from reliability.report import table_sections
+from reliability.report import table_sections, vector_sections
 from reliability.report.dependence_section import dependence_sections
 from reliability.report.findings import Section
 from reliability.report.stated import failure_items, formula_items, in_words, model_in_words
@@ -44,6 +44,8 @@ def _variables(problem: Problem, description: dict[str, Any]) -> list[dict[str, 
     lines = []
     for name, variable in problem.variables.items():
         entry = description["variables"][name]
+        if variable.extent and "at" in entry:
+            entry = entry | {"at": vector_sections.points_in_words(variable.extent)}
         stated = [_parameter(key, entry[key]) for key in variable.stated]
         marginal = marginals[name]
         mean, std = moments(marginal)

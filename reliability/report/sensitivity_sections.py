@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reliability.report import plots
+from reliability.report import plots, vector_sections
 from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
 from reliability.report.mode_sections import in_words
@@ -49,6 +49,9 @@ def first_order(
             terminal=True,
         )
     ]
+    if "entries" in tables:
+        entries = _of_design(tables["entries"], layout, row, first_column="variable")
+        sections.append(vector_sections.at_design_point(entries))
     for name, first_column, heading in _FURTHER_TABLES:
         if name in tables:
             table = _of_design(tables[name], layout, row, first_column)

@@ -10,6 +10,7 @@ from torch import Tensor
 from reliability.problem.dependence_notes import notes_on_order
 from reliability.problem.describe import resolved_marginals
 from reliability.problem.problem import checked
+from reliability.results.entries import MAX_ENTRY_ROWS, entries_table, entry_rows
 from reliability.results.modes import modes_table
 from reliability.results.printable import design_frame
 from reliability.results.result import Result
@@ -27,6 +28,10 @@ class FormResult(Result):
     The first six and `characteristic` are [designs, variables], in the order of the problem's
     variables. The other arguments are those of `Result`.
 
+    A vector has one column. In `u_star`, `alpha` and `gamma` that is the length of its part, with
+    the sign of its sum. `x_star` has its greatest entry where `u_star` is positive, and its least
+    elsewhere. `delta` and `eta` move all its entries at once.
+
     Args:
         x_star: The design point: the likeliest values at which the structure fails.
         u_star: The same point in standard normal space.
@@ -37,9 +42,11 @@ class FormResult(Result):
         dbeta: ∂β by each design parameter, by each correlation, as "rho(a,b)", and by each
             parameter of a copula, as "theta(a,b)": [designs].
         characteristic: The characteristic values, with NaN for a variable that has none.
-        curvatures: Of SORM, the principal curvatures: [designs, random variables - 1].
+        curvatures: Of SORM, the principal curvatures: [designs, coordinates - 1].
         components: Of a system, the result of each component.
         shares: Of a system, each component's share of pf: [designs, components].
+        entries: By name, each vector at the design point: [designs, N].
+        u_coordinates: The design point in every coordinate of u: [designs, coordinates].
 
     Example:
         >>> variables = {"r": rel.Normal(mean=200, std=30), "s": rel.Normal(mean=100, std=40)}
@@ -61,6 +68,8 @@ class FormResult(Result):
     curvatures: Tensor | None = None
     components: dict[str, "FormResult"] = field(default_factory=dict)
     shares: Tensor | None = None
+    entries: dict[str, Tensor] = field(default_factory=dict)
+    u_coordinates: Tensor | None = None
 
     @property
     def partial_factors(self) -> Tensor:
@@ -80,6 +89,11 @@ class FormResult(Result):
                 f"delta and eta are empty for {', '.join(heavy)}: the distribution as stated has "
                 "no finite standard deviation. β, alpha and gamma need none."
             )
+        if entry_rows(self.entries) > MAX_ENTRY_ROWS:
+            notes.append(
+                f"The table of the vectors' entries is left out, as it would have over "
+                f"{MAX_ENTRY_ROWS:,} rows. Take fewer designs, or read `entries` in Python."
+            )
         lacking = int((self.beta.isfinite() & self.delta.isnan().all(1)).sum())
         is_plain_form = self.curvatures is None and not self.components
         if not lacking or is_plain_form or len(heavy) == len(marginals):
@@ -96,6 +110,8 @@ class FormResult(Result):
         tables = super().tables()
         sensitivities = {name: getattr(self, name) for name in _SENSITIVITIES}
         tables["sensitivities"] = self._long("variable", [*self.problem.variables], sensitivities)
+        if 0 < entry_rows(self.entries) <= MAX_ENTRY_ROWS:
+            tables["entries"] = entries_table(self.problem, self.entries)
         if self.dbeta:
             derivatives = {"dbeta": torch.stack(list(self.dbeta.values()), 1)}
             tables["derivatives"] = self._long("parameter", list(self.dbeta), derivatives)

@@ -21,6 +21,7 @@ from reliability.results.form_result import FormResult
 from reliability.results.result import blank
 from reliability.results.status import Status, has_answer, mark, status_words
 from reliability.runtime.records import Record
+from reliability.variables.transform import Transform
 
 _MOST_DESIGNS = 5000  # in a block: enough to hide Python's overhead, and few enough to fill threads
 _RANDOM_PROBES = 24  # with one each way on every axis, they are the most points held at once
@@ -43,6 +44,7 @@ class Solution:
     first_order: FirstOrder
     options: SearchOptions  # with the gradient that was used
     device: Device
+    transform: Transform  # of the first design
 
     def turn(self, by_alpha: Tensor) -> tuple[Turn, Tensor]:
         """The derivatives of `by_alpha` · α, where `by_alpha` [designs, n] is held.
@@ -117,7 +119,9 @@ def solve(
             pf = normal.cdf(-beta)
         result = _result(problem, run.problem, solved, pf, beta, method, options.gradient)
         alpha = (solved.first_order.alpha + 0.0).where(_has_point(solved)[:, None], math.nan)
-        return Solution(result, alpha, solved.first_order, options, device)
+        return Solution(
+            result, alpha, solved.first_order, options, device, run.problem.first_design.transform
+        )
 
 
 def _wants_gradients() -> bool:
@@ -202,4 +206,6 @@ def _result(
         dbeta=dict(zip(problem.parameter_names, known(derivatives.by_parameter).T, strict=True)),
         characteristic=as_listed(first_order.characteristic, math.nan),
         curvatures=known(second_order.curvatures) if second_order else None,
+        entries={name: known(x) for name, x in problem.vectors_at(first_order.u_star).items()},
+        u_coordinates=known(first_order.u_star),
     )

@@ -105,6 +105,12 @@ def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) 
 
     alpha = weighted([result.alpha for result in results], weights)
     gamma = weighted([result.gamma for result in results], weights)
+    transform = next(iter(solutions.values())).transform
+    if transform.sizes:  # two components may read different entries, whose lengths do not add
+        of_vectors = alpha.new_tensor([name in transform.sizes for name in problem.variables]) > 0
+        by_variable = transform.by_variable(weighted(list(alphas.unbind(1)), weights))
+        lengths = by_variable[:, [name in transform.sizes for name in transform.coordinates]]
+        alpha[:, of_vectors] = gamma[:, of_vectors] = lengths
     details = {row: text for result in results for row, text in result.details.items()}
     # One component that needed differences is the one to tell of.
     gradients = [result.diagnostics["gradient"] for result in results]
@@ -128,6 +134,13 @@ def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) 
         curvatures=None,
         components=dict(zip(solutions, results, strict=True)),
         shares=shares,
+        entries={
+            name: of_leading_component([result.entries[name] for result in results])
+            for name in transform.sizes
+        },
+        u_coordinates=of_leading_component(
+            [result.u_coordinates for result in results if result.u_coordinates is not None]
+        ),
     )
 
 
