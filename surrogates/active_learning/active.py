@@ -11,7 +11,7 @@ system has a process of its own.
 Source: this follows AK-MCS (Echard, Gayton and Lemaire 2011), as in UQpy's "AdaptiveKriging".
 """
 
-from reliability.errors import number, whole
+from reliability.errors import InputError, number, whole
 from reliability.methods.execution import Device, check_seed, running
 from reliability.methods.sampling.answer import sampled_result
 from reliability.problem.problem import Problem
@@ -67,6 +67,11 @@ def active(
     """
     with running(problem, device) as run:
         least_calls = Parts.of(run.problem.first_design).most_dimensions + _CALLS_BEYOND_A_PLANE
+        if least_calls > MAX_CALLS:
+            raise InputError(
+                f"active learning needs more calls than there are random values: {least_calls:,} "
+                f"here, which is over its limit of {MAX_CALLS:,}. Use method=auto."
+            )
         options = Options(
             max_calls=whole("max_calls", max_calls, least_calls, MAX_CALLS),
             batch=whole("batch", batch, 1, _MAX_BATCH),

@@ -21,6 +21,7 @@ from reliability.results.result import Result
 from reliability.runtime.devices import resolve_device
 from surrogates.data.dataset import Dataset, assemble
 from surrogates.data.whole_numbers import WholeNumbers
+from surrogates.surrogate.vector_entries import check_entries, entry_by_entry
 
 MAX_ROWS = 2_000_000  # a dataset is held in memory, once for each fold
 
@@ -146,6 +147,7 @@ def from_response(
     formulas = checked(problem).vocabulary.formulas
     if target is not None and target not in models and target not in formulas:
         raise unknown("model or formula for data.target", target, [*models, *formulas])
+    check_entries(checked(problem).vocabulary.sizes)
     count = whole("data.samples", samples, 2, MAX_ROWS)
     on_device = resolve_device(device)
     counted = counted or WholeNumbers.of(checked(problem).designs)
@@ -164,12 +166,12 @@ def from_response(
 def _design_points(problem: Problem, count: int, device: str) -> Tensor:
     """Each training point's design point u*, [n, count]. NaN where it is not cheap to find."""
     parts = checked(problem)
-    random_names = parts.distribution.random_names
-    shape = (len(random_names), count)
-    if parts.external or any(model.no_gradient for model in parts.needed_models.values()):
+    shape = (parts.batch(CPU, slice(0, 1)).dimensions, count)
+    is_costly = parts.external or any(model.no_gradient for model in parts.needed_models.values())
+    u_star = None if is_costly else form(problem, device=device).u_coordinates
+    if u_star is None:
         return torch.full(shape, math.nan, dtype=DTYPE, device=resolve_device(device))
-    columns = [list(problem.variables).index(name) for name in random_names]
-    return form(problem, device=device).u_star[:, columns].T.expand(shape)
+    return u_star.T.expand(shape)
 
 
 def _training_points(u_star: Tensor, reach: float, stream: Stream) -> Tensor:
@@ -205,6 +207,7 @@ def _evaluate(problem: Problem, u: Tensor) -> tuple[dict[str, Array], Array]:
     used = batch.names_used
     quantities = x | batch.values
     varying = {name: values for name, values in quantities.items() if name in used and values.ndim}
+    varying = entry_by_entry(varying, batch.transform.sizes)
     y = column(batch.margin(x))
     inputs: dict[str, Any] = {name: column(values) for name, values in varying.items()}
     for name, texts in text_columns(parts.designs, parts.parameters.texts).items():
@@ -248,6 +251,7 @@ def from_scenarios(
         draws: The count of rows for each scenario.
         seed: Sets the draws.
     """
+    check_entries(checked(problem).vocabulary.sizes)
     designs = checked(problem).designs
     names = list(designs.values)
     table = _design_table([*names, *designs.categories], scenarios)
@@ -256,7 +260,7 @@ def from_scenarios(
     batch = checked(chosen).batch(CPU)
     draws = whole("data.samples", draws, 1, MAX_ROWS // len(chosen))
     u = Stream(CPU, seed, _SCENARIO_STREAM).normal(batch.dimensions, len(chosen), draws)
-    x = batch.transform(u)
+    x = entry_by_entry(batch.transform(u), batch.transform.sizes)
     # A parameter that only moves a distribution shows in that variable's draws.
     x |= {name: batch.values[name] for name in names if name in batch.limit_state.names}
     columns = {name: values.expand(-1, draws).flatten().numpy() for name, values in x.items()}

@@ -16,6 +16,7 @@ from reliability.tables.names import match_name
 from reliability.variables.variable import Variable
 from surrogates.surrogate.cores import KINKED, Trees
 from surrogates.surrogate.predictor import Columns, Predictor
+from surrogates.surrogate.vector_entries import entries_among
 
 
 class SurrogateModel(Model):
@@ -56,6 +57,7 @@ class SurrogateModel(Model):
     def bind(self, known: Collection[str]) -> Self:
         matches = {name: match_name(name, known) for name in self._predictor.inputs}
         by_name = {name: found for name, found in matches.items() if found}
+        by_name |= entries_among(self._predictor.inputs, known)
         inputs = Inputs(self._predictor.inputs, by_name | self._formulas, known)
         # One model may serve several problems, so the match goes into a copy. This is that copy's
         # construction, which is why its private name is set from here.
