@@ -24,6 +24,7 @@ RUNNABLE = [
     "docs/calculation.md",
     "docs/fitting.md",
     "docs/tables.md",
+    "docs/vectors.md",
 ]
 
 
