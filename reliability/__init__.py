@@ -27,9 +27,15 @@ from reliability.results.result import Result
 from reliability.solvers.command import Command
 from reliability.solvers.solver import Solver
 from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
+from reliability.variables.discrete import Discrete
+from reliability.variables.empirical import Empirical
 from reliability.variables.extreme import GEV, GeneralizedPareto
+from reliability.variables.from_scipy import Scipy
+from reliability.variables.mixture import Mixture
 from reliability.variables.positive import Exponential, Frechet, Gamma, Lognormal, Weibull
+from reliability.variables.rayleigh import Rayleigh
 from reliability.variables.student import LogStudentT, StudentT
+from reliability.variables.triangular import Triangular
 from reliability.variables.unbounded import Constant, Gumbel, GumbelMin, Normal
 from reliability.version import __version__
 
@@ -38,6 +44,8 @@ __all__ = [
     "Beta",
     "Command",
     "Constant",
+    "Discrete",
+    "Empirical",
     "Exponential",
     "FormResult",
     "Frechet",
@@ -48,11 +56,15 @@ __all__ = [
     "InputError",
     "LogStudentT",
     "Lognormal",
+    "Mixture",
     "Normal",
     "Problem",
+    "Rayleigh",
     "Result",
+    "Scipy",
     "Solver",
     "StudentT",
+    "Triangular",
     "TruncatedNormal",
     "Uniform",
     "Weibull",

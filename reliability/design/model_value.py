@@ -9,7 +9,7 @@ from reliability.errors import InputError, located, mapping, unknown
 from reliability.methods.automatic.auto import auto
 from reliability.problem.limit_state import FAILURE_KEYS
 from reliability.problem.problem import Problem
-from reliability.problem.sections import as_variable
+from reliability.variables.families import as_variable
 from reliability.variables.variable import Variable
 
 if TYPE_CHECKING:

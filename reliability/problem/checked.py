@@ -30,7 +30,6 @@ from reliability.problem.python_function import Function
 from reliability.problem.sections import (
     MAX_VARIABLES,
     NAMING_KEYS,
-    as_variable,
     check_names,
     parse_pairs,
     parse_section,
@@ -41,6 +40,7 @@ from reliability.problem.text_columns import codes_of, different_texts, text_col
 from reliability.problem.trial_points import TrialPoints
 from reliability.problem.vector_distribution import check_vectors, with_vectors
 from reliability.problem.vocabulary import Vocabulary
+from reliability.variables.families import as_variable
 from reliability.variables.variable import Parameter, Variable, as_parameter
 
 CPU = torch.device("cpu")
@@ -112,7 +112,7 @@ class CheckedProblem:
 def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     """Parse and check the arguments of `Problem`. Bad input raises `InputError` with its key."""
     folder = Path(stated["base"]).resolve()
-    variables = parse_section("variables", stated["variables"], as_variable)
+    variables = parse_section("variables", stated["variables"], lambda x: as_variable(x, folder))
     models = parse_section("models", stated["models"], lambda entry: parse_model(entry, folder))
     for model in models.values():  # such as the error of a surrogate
         for name, variable in model.variables.items():
@@ -219,15 +219,14 @@ def _parse_distribution(
 def _parse_characteristic(
     entries: Any, variables: Mapping[str, Variable], parameters: Parameters
 ) -> dict[str, Characteristic]:
-    """By variable. One that was stated by a fractile has that as its default."""
-    found = {
-        name: Characteristic(
-            variable.parameters["fractile"], shift=variable.parameters.get("shift")
-        )
-        for name, variable in variables.items()
-        if "fractile" in variable.parameters
-    }
+    """By variable. One that was stated by a nominal value or a fractile has that as its default."""
     random = random_names(variables)
+    found = {
+        name: Characteristic(variable.parameters[key], shift=variable.parameters.get("shift"))
+        for name, variable in variables.items()
+        for key in ("fractile", "nominal")
+        if key in variable.parameters and name in random
+    }
     for name, entry in mapping({} if entries is None else entries).items():
         if name not in random:
             raise unknown("random variable", name, random)

@@ -11,6 +11,7 @@ from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.design_product import as_stated
 from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked
+from reliability.variables.from_scipy import is_family
 from reliability.variables.marginal import Marginal
 
 _MOST_LISTED = 10_000  # values or designs; more would swamp a run's record
@@ -27,6 +28,10 @@ def _plain(value: Any) -> Any:
         return {"count": len(value), "sha256": hashlib.sha256(ascii(value).encode()).hexdigest()}
     if isinstance(value, list):
         return [_plain(item) for item in value]
+    if isinstance(value, dict):  # a part of a mixture
+        return {key: _plain(item) for key, item in value.items()}
+    if is_family(value):  # a user's own, which no name in SciPy stands for
+        return type(value).__name__
     if not isinstance(value, Tensor):
         return value
     value = value.detach().cpu()

@@ -186,11 +186,18 @@ def doubts(problem: Problem) -> list[str]:
     """Warnings about the problem as it was stated."""
     parts = checked(problem)
     lines = [*parts.designs.remarks.warnings, *unconverted_angles(parts), *doubts_on_failure(parts)]
+    for name, variable in parts.distribution.variables.items():
+        lines += [f"variables.{name}: {line}" for line in variable.cautions()]
     return [*lines, *doubts_on_dependence(parts)]
 
 
 def with_limit_state(problem: Problem, limit_state: LimitState) -> Problem:
     """A copy with a limit state that is already parsed, such as one of its own components."""
+    return with_checked(problem, replace(checked(problem), limit_state=limit_state))
+
+
+def with_checked(problem: Problem, parts: CheckedProblem) -> Problem:
+    """A copy with other parts, which are known to be usable."""
     changed = copy.copy(problem)
-    changed._checked = replace(checked(problem), limit_state=limit_state)  # noqa: SLF001
+    changed._checked = parts  # noqa: SLF001
     return changed

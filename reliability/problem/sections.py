@@ -11,8 +11,7 @@ from reliability.numerics.normal import U_MAX
 from reliability.problem.limit_state import FAILURE_KEYS
 from reliability.problem.notation import words_of
 from reliability.problem.python_code import load_function
-from reliability.variables.families import FAMILIES
-from reliability.variables.variable import Parameter, Variable, as_parameter, parse_variable
+from reliability.variables.variable import Parameter, Variable, as_parameter
 
 MAX_VARIABLES = 5000  # and entries of any other section; a runaway file ends in a message
 # The sections in which the name of a design parameter can appear.
@@ -77,11 +76,6 @@ def parse_section(section: str, entries: object, parse: Callable[[Any], Any]) ->
         with located(f"{section}.{name}"):
             parsed[name] = parse(entry)
     return parsed
-
-
-def as_variable(entry: object) -> Variable:
-    """A variable, given as a `Variable` or as a problem file's entry."""
-    return entry if isinstance(entry, Variable) else parse_variable(entry, FAMILIES)
 
 
 def check_names(

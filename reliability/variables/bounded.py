@@ -11,6 +11,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from reliability.numerics.implicit import on_arrays
 from reliability.numerics.normal import cdf
 from reliability.numerics.quantiles import QuantileTable, logit_beta_quantile
 from reliability.numerics.truncation import (
@@ -21,6 +22,7 @@ from reliability.numerics.truncation import (
     truncated_normal,
 )
 from reliability.variables.marginal import Marginal
+from reliability.variables.tails import inverse_of, normal_of
 from reliability.variables.variable import Parameters, Variable, require
 
 # The beta shapes a and b that are tabulated. The sum's limit is the "1e-4" of the message.
@@ -39,6 +41,26 @@ def _beta(table: QuantileTable, z: Tensor, index: Tensor, a: Tensor, b: Tensor) 
     logit = table(z, index, a, b)  # log(x / (1 - x)), of which the sigmoid is the inverse
     sign = mirror_sign(logit)
     return sign * torch.sigmoid(sign * logit)
+
+
+@inverse_of(_uniform)
+def _uniform_z(core: Tensor) -> Tensor:
+    return normal_of(core, 1 - core)
+
+
+@inverse_of(_beta)
+def _beta_z(core: Tensor, index: Tensor, a: Tensor, b: Tensor) -> Tensor:
+    from scipy import special
+
+    x = core.clamp(0, 1)
+    return normal_of(on_arrays(special.betainc, a, b, x), on_arrays(special.betainc, b, a, 1 - x))
+
+
+@inverse_of(truncated_normal)
+def _truncated_z(x: Tensor, mean: Tensor, std: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+    a, z, b = ((value - mean) / std for value in (lower, x.clamp(lower, upper), upper))
+    kept = probability_between(a, b)
+    return normal_of(probability_between(a, z) / kept, probability_between(z, b) / kept)
 
 
 class Uniform(Variable):

@@ -15,8 +15,9 @@ import math
 import torch
 from torch import Tensor
 
-from reliability.numerics.normal import log_cdf
+from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
+from reliability.variables.tails import inverse_of
 from reliability.variables.unbounded import EULER
 from reliability.variables.variable import Parameters, Variable, require
 
@@ -60,6 +61,21 @@ def _gev(z: Tensor, shape: Tensor) -> Tensor:
 
 def _generalized_pareto(z: Tensor, shape: Tensor) -> Tensor:
     return _bent(-log_cdf(-z), shape)
+
+
+def _unbent(core: Tensor, shape: Tensor) -> Tensor:
+    """The y at which `_bent` gives `core`."""
+    return torch.where(shape == 0, core, torch.log1p((shape * core).clamp(min=-1)) / shape)
+
+
+@inverse_of(_gev)
+def _gev_z(core: Tensor, shape: Tensor) -> Tensor:
+    return from_log_cdf(-torch.exp(-_unbent(core, shape)))
+
+
+@inverse_of(_generalized_pareto)
+def _generalized_pareto_z(core: Tensor, shape: Tensor) -> Tensor:
+    return -from_log_cdf(-_unbent(core.clamp(min=0), shape))
 
 
 class GEV(Variable):

@@ -1,6 +1,7 @@
 """One variable's map from a standard normal, with its parameters as tensors."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,10 +13,43 @@ from reliability.numerics import normal
 from reliability.numerics.roots import solve_increasing
 from reliability.numerics.truncation import truncated_normal
 
+Tails = tuple[Tensor, Tensor]  # P(X ≤ x) and P(X > x)
+
+_INSIDE = 1e-12  # in z: how far a truncation stays from the atoms that it cuts off
+
 
 def take(value: Tensor, rows: Tensor | slice) -> Tensor:
     """The entries of some designs. A value that all designs share has no axes and stays whole."""
     return value[rows] if value.ndim else value
+
+
+class PiecewiseCurve(ABC):
+    """A curve that may have corners, jumps or flat steps, and so must know its own probabilities.
+
+    Each method takes the `shape` of its `Marginal`, and then the `parts`.
+
+    Attributes:
+        has_atoms: Whether single values have a probability of their own.
+    """
+
+    has_atoms: bool = False
+
+    @property
+    def __name__(self) -> str:
+        """As a function has one."""
+        return self.__class__.__qualname__
+
+    @abstractmethod
+    def __call__(self, z: Tensor, *arguments: Any) -> Tensor:
+        """The curve at z."""
+
+    @abstractmethod
+    def tails(self, core: Tensor, side: int, *arguments: Any) -> Tails:
+        """The tails at (x - location) / scale. `tails.py` explains the `side`."""
+
+    @abstractmethod
+    def landmarks(self, *arguments: Any) -> Tensor | None:
+        """Values of the curve between which it is smooth, [..., landmarks]; None if unknown."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +121,7 @@ class Marginal:
         truncation: Where one occurrence is cut off, if anywhere.
         heavy_below: Whether a moment that is not finite is so by the lower tail too, and not by
             the upper one alone.
+        parts: Of a mixture, the variables that it is made of. The curve gets them last.
     """
 
     curve: Callable[..., Tensor]
@@ -100,13 +135,27 @@ class Marginal:
     shift: Tensor | None = None
     truncation: Truncation | None = None
     heavy_below: bool = False
+    parts: tuple["Marginal", ...] = ()
 
     @property
     def shared(self) -> bool:
         """Whether `core` is the same for every design."""
         same_occurrences = self.occurrences is None or self.occurrences.ndim == 0
         same_truncation = self.truncation is None or self.truncation.shared
-        return same_occurrences and same_truncation and all(value.ndim == 0 for value in self.shape)
+        same_shape = all(value.ndim == 0 for value in self.shape)
+        same_parts = all(part.is_same_in_all_designs for part in self.parts)
+        return same_occurrences and same_truncation and same_shape and same_parts
+
+    @property
+    def is_same_in_all_designs(self) -> bool:
+        """Whether x itself is."""
+        placing = (self.location, self.scale, self.upper, self.shift)
+        return self.shared and all(value is None or value.ndim == 0 for value in placing)
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether single values have a probability of their own."""
+        return isinstance(self.curve, PiecewiseCurve) and self.curve.has_atoms
 
     @property
     def heavy_tails_are_cut(self) -> bool:
@@ -122,7 +171,9 @@ class Marginal:
             z = normal.from_log_cdf(normal.log_cdf(z) / self.occurrences)
         if self.truncation is not None:
             z = self.truncation.parent_z(z)
-        return self.curve(z, *self.shape)
+            if self.has_atoms:
+                z = z.clamp(self.truncation.z_lower + _INSIDE, self.truncation.z_upper - _INSIDE)
+        return self.curve(z, *self.shape, *self.parts)
 
     def place(self, core: Tensor) -> Tensor:
         """Scale and move the result of `core`, which gives x."""
@@ -171,6 +222,23 @@ class Marginal:
             return core
         return core + core.signbit()  # adds 1 to the half that was measured from the upper bound
 
+    def with_mean_std(self, mean: Tensor, std: Tensor) -> "Marginal":
+        """A family's own map, moved and stretched until it has these moments."""
+        return replace(self.stretched(std / self.std, self.mean, mean), std=std)
+
+    def stretched(self, factor: Tensor, old: Tensor | float, new: Tensor | float) -> "Marginal":
+        """A family's own map, for new + factor · (X - old). It must have a `scale`."""
+        assert self.scale is not None
+        location = 0.0 if self.location is None else self.location
+        return replace(
+            self,
+            mean=new + factor * (self.mean - old),
+            std=factor * self.std,
+            location=new + factor * (location - old),
+            scale=factor * self.scale,
+            upper=None if self.upper is None else new + factor * (self.upper - old),
+        )
+
     def select(self, rows: Tensor | slice) -> "Marginal":
         """The marginal of some designs."""
         selected: dict[str, Any] = {}
@@ -178,5 +246,6 @@ class Marginal:
             if isinstance(value, Tensor):
                 selected[name] = take(value, rows)
         selected["shape"] = tuple(take(value, rows) for value in self.shape)
+        selected["parts"] = tuple(part.select(rows) for part in self.parts)
         selected["truncation"] = self.truncation and self.truncation.select(rows)
         return replace(self, **selected)

@@ -32,6 +32,8 @@ CORRELATION_KINDS = ("pearson", "spearman", "normal")
 
 # A ρ this close to the limit of what is possible needs r = ±1, which makes the copula singular.
 _LIMIT_TOLERANCE = 1e-12
+# The series of two staircases dies out only as r^k does. At this r it leaves out under 0.1% of ρ.
+_STRONGEST_WITH_JUMPS = 0.94
 
 
 def in_normal_space(kind: str, first: Marginal, second: Marginal, stated: Tensor) -> Tensor:
@@ -39,7 +41,7 @@ def in_normal_space(kind: str, first: Marginal, second: Marginal, stated: Tensor
     if kind == "pearson":
         return normal_correlation(first, second, stated)
     require(stated.abs() < 1, stated, "a correlation must lie strictly between -1 and 1")
-    if kind == "spearman" and any(getattr(one, "has_atoms", False) for one in (first, second)):
+    if kind == "spearman" and (first.has_atoms or second.has_atoms):
         raise InvalidParameter(
             "a variable with repeated values has tied ranks, for which Spearman's correlation does "
             "not convert. Use correlation_kind pearson or normal.",
@@ -71,7 +73,11 @@ def normal_correlation(first: Marginal, second: Marginal, pearson: Tensor) -> Te
     lowest = pearson_at(-ones).detach()
     highest = pearson_at(ones).detach()
     _require_possible(pearson, lowest, highest)
-    return solve_increasing(pearson_at, pearson * ones, -1.0, 1.0)
+    r = solve_increasing(pearson_at, pearson * ones, -1.0, 1.0)
+    if first.has_atoms and second.has_atoms:
+        message = "two variables with jumps need a weaker correlation, further from its limit"
+        require(r.abs() < _STRONGEST_WITH_JUMPS, pearson, message)
+    return r
 
 
 def pearson_curve(first: Marginal, second: Marginal) -> tuple[Callable[[Tensor], Tensor], Tensor]:

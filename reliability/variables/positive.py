@@ -10,10 +10,12 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
-from reliability.numerics.normal import log_cdf
+from reliability.numerics.implicit import on_arrays
+from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.numerics.quantiles import QuantileTable, log_gamma_quantile
 from reliability.numerics.roots import solve_increasing
 from reliability.variables.marginal import Marginal
+from reliability.variables.tails import inverse_of, normal_of
 from reliability.variables.variable import BY_MOMENTS, Parameters, Variable, require
 
 # The COVs for which a Weibull or Fréchet shape is solved. At smaller ones, rounding begins to spoil
@@ -46,6 +48,34 @@ def _frechet(z: Tensor, power: Tensor) -> Tensor:
 
 def _gamma(table: QuantileTable, z: Tensor, index: Tensor, shape: Tensor) -> Tensor:
     return torch.exp(table(z, index, shape))  # the table holds log x
+
+
+@inverse_of(_lognormal)
+def _lognormal_z(core: Tensor, log_std: Tensor) -> Tensor:
+    return torch.log(core.clamp(min=0)) / log_std
+
+
+@inverse_of(_exponential)
+def _exponential_z(core: Tensor) -> Tensor:
+    return -from_log_cdf(-core.clamp(min=0))
+
+
+@inverse_of(_weibull)
+def _weibull_z(core: Tensor, power: Tensor) -> Tensor:
+    return _exponential_z(core.clamp(min=0) ** (1 / power))
+
+
+@inverse_of(_frechet)
+def _frechet_z(core: Tensor, power: Tensor) -> Tensor:
+    return -_weibull_z(core.clamp(min=0).abs(), power)
+
+
+@inverse_of(_gamma)
+def _gamma_z(core: Tensor, index: Tensor, shape: Tensor) -> Tensor:
+    from scipy import special
+
+    x = core.clamp(min=0)
+    return normal_of(on_arrays(special.gammainc, shape, x), on_arrays(special.gammaincc, shape, x))
 
 
 class Lognormal(Variable):

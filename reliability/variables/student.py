@@ -13,8 +13,10 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from reliability.numerics.implicit import on_arrays
 from reliability.numerics.quantiles import QuantileTable, logit_beta_quantile
 from reliability.variables.marginal import Marginal
+from reliability.variables.tails import inverse_of, normal_of
 from reliability.variables.variable import Parameters, Variable, require
 
 # The degrees of freedom that are tabulated. The message and the docstrings quote these limits.
@@ -33,6 +35,20 @@ def _log_student(
 ) -> Tensor:
     log_x = location + scale * _student(table, z, index, dof)
     return torch.exp(log_x.clamp(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+
+
+@inverse_of(_student)
+def _student_z(t: Tensor, index: Tensor, dof: Tensor) -> Tensor:
+    from scipy import special
+
+    return normal_of(on_arrays(special.stdtr, dof, t), on_arrays(special.stdtr, dof, -t))
+
+
+@inverse_of(_log_student)
+def _log_student_z(
+    x: Tensor, index: Tensor, dof: Tensor, location: Tensor, scale: Tensor
+) -> Tensor:
+    return _student_z((torch.log(x.clamp(min=0)) - location) / scale, index, dof)
 
 
 def _table_of(dof: Tensor) -> QuantileTable:

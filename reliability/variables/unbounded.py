@@ -8,8 +8,9 @@ import math
 import torch
 from torch import Tensor
 
-from reliability.numerics.normal import log_cdf
+from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
+from reliability.variables.tails import inverse_of
 from reliability.variables.variable import BY_MOMENTS, Parameters, Variable, require
 
 # The mean (Euler's constant) and standard deviation of a Gumbel variable of location 0 and scale 1.
@@ -29,6 +30,19 @@ def _largest(z: Tensor) -> Tensor:
 def _smallest(z: Tensor) -> Tensor:
     """The x at which 1 - exp(-exp(x)) = Φ(z)."""
     return torch.log(-log_cdf(-z))
+
+
+inverse_of(_identity)(_identity)
+
+
+@inverse_of(_largest)
+def _largest_z(core: Tensor) -> Tensor:
+    return from_log_cdf(-torch.exp(-core))
+
+
+@inverse_of(_smallest)
+def _smallest_z(core: Tensor) -> Tensor:
+    return -_largest_z(-core)
 
 
 class Normal(Variable):

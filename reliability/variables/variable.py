@@ -1,6 +1,7 @@
 """A random variable as the user states it."""
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,21 +9,24 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, brief, mapping, unknown
+from reliability.errors import InputError, brief, unknown
 from reliability.numerics import normal
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.truncation import MIN_KEPT_PROBABILITY, OPEN_BOUND, probability_between
 from reliability.variables.extent import VECTOR_KEYS, Extent, take_extent
-from reliability.variables.marginal import Marginal, Truncation
+from reliability.variables.marginal import Marginal, PiecewiseCurve, Truncation
 from reliability.variables.moments import moments
+from reliability.variables.nominal import NOMINAL_KEYS, key_of_mean, names_with_mean
+from reliability.variables.tails import AT_OR_BELOW, STRICTLY_BELOW, normal_of, tails_of
 
 Parameter = float | Tensor | str  # as stated; text is an expression of the design and the constants
 Parameters = Mapping[str, Tensor]  # their values, by name
 Form = tuple[str, ...]  # the names of parameters that together fix a distribution
 
 BY_MOMENTS: tuple[Form, ...] = (("mean", "std"), ("mean", "cov"), ("fractile", "p", "cov"))
-_KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit", *VECTOR_KEYS)
+KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit", *NOMINAL_KEYS, *VECTOR_KEYS)
 _BOUND_KEYS = ("truncate_lower", "truncate_upper")  # the two parameters that `truncate` stands for
+_PERCENTAGE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)) ?%\s*")
 _CPU = torch.device("cpu")
 
 
@@ -60,6 +64,9 @@ class Variable:
       other parameters describe the parent, before the cut.
     - `maximum_of=N`: it is the largest of N independent occurrences of that.
 
+    `nominal` is the characteristic value, and with `bias` the mean is nominal · bias. The two then
+    stand in for `mean`; a family that is stated without one is scaled until it has that mean.
+
     `size=N` makes it a vector of N independent copies. `correlation_length`, `kernel` and `at` make
     it a random field, which is a vector with one value at each point of `at`.
 
@@ -70,7 +77,9 @@ class Variable:
     Attributes:
         dist: The family's name in a problem file.
         forms: The sets of parameters that the family accepts.
+        options: Keys that any of those may add.
         positive: Whether the family's values are always positive.
+        may_be_rough: Whether they may have jumps or gaps, which no search for failure can follow.
         positive_parameters: The parameters that must be above zero.
         parameters: The stated parameters by name, with `maximum_of` and `shift`. The two bounds
             of `truncate` are `truncate_lower` and `truncate_upper`.
@@ -79,7 +88,9 @@ class Variable:
 
     dist: ClassVar[str]
     forms: ClassVar[tuple[Form, ...]]
+    options: ClassVar[Form] = ()
     positive: ClassVar[bool] = False
+    may_be_rough: ClassVar[bool] = False
     positive_parameters: ClassVar[Form] = ("std", "cov", "scale", "shape", "log_std", "rate")
     extent: Extent | None = None  # only a vector has its own, so no other variable's pickle has it
 
@@ -95,6 +106,7 @@ class Variable:
         if extent := take_extent(parameters):
             self.extent = extent
         self._check_names([name for name in parameters if name not in _BOUND_KEYS])
+        parameters = self.spread_out(parameters)
         if shift is not None:
             parameters["shift"] = shift
         if truncate is not None:
@@ -142,7 +154,11 @@ class Variable:
     def cdf(self, x: Any) -> Tensor:
         """F(x) = P(X ≤ x), for a number, an array or a tensor x."""
         values = self._as_argument(x)
-        return normal.cdf(self._own_marginal(values.device).to_normal(values))
+        marginal = self._own_marginal(values.device)
+        if isinstance(marginal.curve, PiecewiseCurve):
+            below, _ = tails_of(marginal, values)
+            return below.clamp(max=1).masked_fill(values.isnan(), math.nan)
+        return normal.cdf(marginal.to_normal(values))
 
     def ppf(self, p: Any) -> Tensor:
         """The fractile F⁻¹(p), for a number, an array or a tensor p between 0 and 1."""
@@ -164,7 +180,16 @@ class Variable:
     def marginal(self, given: Parameters) -> Marginal:
         """Check these values of the parameters, and build the map from a standard normal to x."""
         self._check_values(given)
-        return self._modified(self._of_the_family(given), given)
+        own = self._with_bias(given) if "bias" in given else self._of_the_family(given)
+        return self._modified(own, given)
+
+    def spread_out(self, stated: dict[str, Any]) -> dict[str, Any]:
+        """The stated keys as single parameters. A family that takes lists overrides it."""
+        return stated
+
+    def cautions(self) -> list[str]:
+        """Warnings about the variable as it was stated."""
+        return []
 
     def with_moments(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
         """The map with other values of `Marginal.mean` and `Marginal.std`, for the sensitivities.
@@ -194,8 +219,8 @@ class Variable:
     def truncated(self, parent: Marginal, lower: Tensor | None, upper: Tensor | None) -> Marginal:
         """`parent` cut off at these values. None leaves a tail whole."""
         open_bound = torch.full((), OPEN_BOUND, dtype=DTYPE, device=parent.mean.device)
-        z_lower = -open_bound if lower is None else parent.to_normal(lower)
-        z_upper = open_bound if upper is None else parent.to_normal(upper)
+        z_lower = -open_bound if lower is None else _z_of(parent, lower, STRICTLY_BELOW)
+        z_upper = open_bound if upper is None else _z_of(parent, upper, AT_OR_BELOW)
         z_lower = z_lower.clamp(-OPEN_BOUND, OPEN_BOUND)
         z_upper = z_upper.clamp(-OPEN_BOUND, OPEN_BOUND)
         kept = probability_between(z_lower, z_upper)
@@ -248,11 +273,12 @@ class Variable:
 
     def _check_names(self, names: Collection[str]) -> None:
         """Refuse parameters that do not make up one of the family's `forms`."""
-        known = [name for form in self.forms for name in form]
+        known = [*(name for form in self.forms for name in form), *self.options, *NOMINAL_KEYS]
         for name in names:
             if name not in known:
-                raise unknown(f"{self.dist} parameter", name, [*known, *_KEYS_OF_ANY_FAMILY])
-        if not any(set(names) == set(form) for form in self.forms):
+                raise unknown(f"{self.dist} parameter", name, [*known, *KEYS_OF_ANY_FAMILY])
+        own = names_with_mean(names, self.forms) - set(self.options)
+        if not any(own == set(form) for form in self.forms):
             accepted = "; ".join(", ".join(form) for form in self.forms)
             raise InputError(
                 f"{self.dist} got {', '.join(names) or 'no parameters'}. "
@@ -274,6 +300,20 @@ class Variable:
             require(given["upper"] > given["lower"], given["upper"], "upper must exceed lower")
         if "maximum_of" in given:
             require(given["maximum_of"] >= 1, given["maximum_of"], "maximum_of must be at least 1")
+
+    def _with_bias(self, given: Parameters) -> Marginal:
+        """The family's own map, with the mean nominal · bias."""
+        require(given["bias"] > 0, given["bias"], "bias must be positive")
+        mean = given["nominal"] * given["bias"]
+        if self.positive:
+            require(mean > 0, mean, "nominal · bias must be positive")
+        if key := key_of_mean(given, self.forms):
+            return self._of_the_family({**given, key: mean})
+        own = self._of_the_family(given)
+        factor = mean / own.mean
+        message = "bias needs a distribution whose own mean is finite and has the nominal's sign"
+        require((factor > 0) & factor.isfinite(), own.mean, message)
+        return own.stretched(factor, 0.0, 0.0)
 
     def _of_the_family(self, given: Parameters) -> Marginal:
         """The family's own map, from whichever set of parameters was stated."""
@@ -303,6 +343,13 @@ class Variable:
         return unit_mean * ratio
 
 
+def _z_of(parent: Marginal, bound: Tensor, side: int) -> Tensor:
+    """The z at which a variable passes a bound. An atom on the bound stays within it."""
+    if isinstance(parent.curve, PiecewiseCurve):
+        return normal_of(*tails_of(parent, bound, side))
+    return parent.to_normal(bound)
+
+
 def _bounds_of(truncate: object) -> dict[str, Any]:
     """The bounds that `truncate` states, by their names as parameters."""
     if not isinstance(truncate, list | tuple) or len(truncate) != 2:
@@ -323,7 +370,10 @@ def as_parameter(name: str, value: object) -> Parameter:
 
     Returns:
         Text and tensors as they are, any single number as a float, and an array as a tensor.
+        A percentage, such as "10%", is a number.
     """
+    if isinstance(value, str) and (percentage := _PERCENTAGE.fullmatch(value)):
+        return float(f"{percentage[1]}e-2")
     if isinstance(value, str | Tensor):
         return value
     if isinstance(value, bool) or not hasattr(value, "__float__"):
@@ -333,22 +383,3 @@ def as_parameter(name: str, value: object) -> Parameter:
     except (OverflowError, RuntimeError, TypeError):
         raise InputError(f"{name} is not a usable number: {brief(value)}.") from None
     return tensor if tensor.ndim else float(tensor)
-
-
-def parse_variable(entry: object, families: Mapping[str, type[Variable]]) -> Variable:
-    """The variable that a problem file's entry describes, such as {dist: normal, mean: 3, std: 1}.
-
-    Args:
-        entry: What the file holds under the variable's name.
-        families: The classes that `dist` may name.
-    """
-    parameter_names: set[str] = set()
-    for family in families.values():
-        parameter_names.update(*family.forms)
-    fields = mapping(entry, ["dist", *sorted(parameter_names), *_KEYS_OF_ANY_FAMILY])
-    if "dist" not in fields:
-        raise InputError(f"'dist' is missing. Choose from: {', '.join(families)}.")
-    dist = str(fields.pop("dist")).strip().lower()
-    if dist not in families:
-        raise unknown("distribution", dist, families)
-    return families[dist](**fields)

@@ -1,11 +1,13 @@
 """Every family of distributions against SciPy, with its derivatives."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 from scipy import integrate, special, stats
+from scipy.optimize import elementwise
 
 import reliability as rel
 from reliability.variables.families import FAMILIES
@@ -33,6 +35,61 @@ class Exponentiated:
 
     def pdf(self, x):
         return self.logarithm.pdf(np.log(x)) / x
+
+
+class Mixed:
+    """Σ weight · F, for SciPy distributions. Its fractiles are roots that SciPy finds."""
+
+    dist = SimpleNamespace(name="mixture")
+
+    def __init__(self, *weighted):
+        self.weighted = weighted
+
+    def __getattr__(self, method):  # cdf, sf, pdf and mean
+        return lambda *x: sum(w * getattr(part, method)(*x) for w, part in self.weighted)
+
+    def std(self):
+        return math.sqrt(sum(w * part.moment(2) for w, part in self.weighted) - self.mean() ** 2)
+
+    def ppf(self, p):
+        return self._roots(p, self.cdf)
+
+    def isf(self, p):
+        return self._roots(p, self.sf)
+
+    def _roots(self, p, tail):
+        with np.errstate(all="ignore"):
+            return elementwise.find_root(lambda x, p: tail(x) / p - 1, (-1e3, 1e3), args=(p,)).x
+
+
+class Atoms:
+    """SciPy's distribution of listed values. Its own isf has no digits in the upper tail."""
+
+    dist = SimpleNamespace(name="atoms")
+
+    def __init__(self, values, probabilities):
+        self.own = stats.rv_discrete(values=(values, probabilities))
+        self.mirrored = stats.rv_discrete(values=(-np.array(values), probabilities))
+
+    def __getattr__(self, method):
+        return getattr(self.own, method)
+
+    def isf(self, p):
+        return -self.mirrored.ppf(p)
+
+
+class Counts:
+    """A discrete family, whose fractiles are looked up in SciPy's cdf and sf."""
+
+    def __init__(self, frozen):
+        self.frozen = frozen
+        self.whole = np.arange(200)
+
+    def __getattr__(self, method):
+        return getattr(self.frozen, method)
+
+    def isf(self, p):
+        return np.searchsorted(-self.frozen.sf(self.whole), -p)
 
 
 # A family, its parameters, and the same distribution in SciPy.
@@ -75,14 +132,72 @@ CONTRACT = [
         for dof in (1, 2.5, 6, 5000)
     ),
     (rel.LogStudentT, {"dof": 6, "location": 3, "scale": 0.1}, Exponentiated(stats.t(6, 3, 0.1))),
+    *(
+        (rel.Triangular, {"lower": 2, "mode": 2 + 5 * c, "upper": 7}, stats.triang(c, 2, 5))
+        for c in (0.2, 0.9)
+    ),
+    (rel.Rayleigh, {"scale": 2}, stats.rayleigh(scale=2)),
+    (rel.Rayleigh, {"mean": math.sqrt(2 * math.pi)}, stats.rayleigh(scale=2)),
+    (
+        rel.Discrete,
+        {"values": [5, -1, 2.5, 40], "probabilities": [0.3, 1e-12, 0.7 - 2e-12, 1e-12]},
+        Atoms([5, -1, 2.5, 40], [0.3, 1e-12, 0.7 - 2e-12, 1e-12]),
+    ),
+    (rel.Empirical, {"values": [31, 28, 35, 28, 40]}, Atoms([28, 31, 35, 40], [0.4] + [0.2] * 3)),
+    (
+        rel.Mixture,
+        {
+            "of": [rel.Normal(mean=10, std=2), {"dist": "gumbel", "location": 14, "scale": 3}],
+            "weights": [0.9, 0.1],
+        },
+        Mixed((0.9, stats.norm(10, 2)), (0.1, stats.gumbel_r(14, 3))),
+    ),
+    (
+        rel.Mixture,
+        {
+            "of": [rel.Gamma(shape=3, scale=1), rel.Weibull(shape=8, scale=500), stats.fisk(9)],
+            "weights": [0.7, 1e-6, 0.3 - 1e-6],
+        },
+        Mixed(
+            (0.7, stats.gamma(3)),
+            (1e-6, stats.weibull_min(8, scale=500)),
+            (0.3 - 1e-6, stats.fisk(9)),
+        ),
+    ),
+    (
+        rel.Scipy,
+        {"name": "burr12", "c": 4, "d": 3, "loc": 1, "scale": 30},
+        stats.burr12(4, 3, 1, 30),
+    ),
+    (rel.Scipy, {"name": "logistic", "scale": 2}, stats.logistic(scale=2)),
+    (rel.Scipy, {"name": "exponnorm", "K": 1.5}, Mixed((1, stats.exponnorm(1.5)))),
+    (rel.Scipy, {"name": "poisson", "mu": 3.5}, Counts(stats.poisson(3.5))),
 ]
 IDS = [family.dist for family, _, _ in CONTRACT]
+FROM_TRIANGULAR_ON = CONTRACT[IDS.index("triangular") :]
+
+
+def has_atoms(frozen):
+    return isinstance(frozen, Atoms | Counts)
+
+
+def can_move(key, value):
+    """Whether differences can check it: a step keeps probabilities positive, and ties whole."""
+    if key in ("name", "of"):
+        return False
+    return not isinstance(value, list) or (
+        min(map(abs, value)) > 1e-3 and len(set(value)) == len(value)
+    )
 
 
 def quantile(frozen, u):
     if frozen.dist.name == "truncnorm":  # SciPy's isf loses digits there, and its ppf does not
         a, b, mean, std = (*frozen.args, 0, 1)[:4]
         above = mean - std * stats.truncnorm(-b, -a).ppf(special.ndtr(-u))
+        return np.where(u < 0, frozen.ppf(special.ndtr(u)), above)
+    if frozen.dist.name == "triang":  # and there too
+        c, lower, width = frozen.args
+        above = lower + width - stats.triang(1 - c, 0, width).ppf(special.ndtr(-u))
         return np.where(u < 0, frozen.ppf(special.ndtr(u)), above)
 
     return np.where(u < 0, frozen.ppf(special.ndtr(u)), frozen.isf(special.ndtr(-u)))
@@ -115,22 +230,47 @@ def test_derivatives_in_u_and_in_the_parameters(family, parameters, frozen):
     u = torch.tensor([-3.0, -0.4, 0.0, 1.1, 3.0], dtype=torch.float64, requires_grad=True)
     variable = family(**parameters)
     (slope,) = torch.autograd.grad(variable.from_normal(u).sum(), u)
-    np.testing.assert_allclose(
-        slope, stats.norm.pdf(array(u)) / frozen.pdf(quantile(frozen, array(u))), rtol=1e-6
-    )
+    density = np.inf if has_atoms(frozen) else frozen.pdf(quantile(frozen, array(u)))
+    np.testing.assert_allclose(slope, stats.norm.pdf(array(u)) / density, rtol=1e-6)
     assert torch.autograd.gradgradcheck(variable.from_normal, u, atol=1e-4)
     forms = [parameters]
     if ("fractile", "p", "cov") in family.forms:
         forms.append(by_moments(frozen))
     for form in forms:
-        values = [
-            torch.tensor(float(v), dtype=torch.float64, requires_grad=True) for v in form.values()
-        ]
+        free = {key: value for key, value in form.items() if can_move(key, value)}
+        values = [torch.tensor(v, dtype=torch.float64, requires_grad=True) for v in free.values()]
 
-        def mapping(*values, names=tuple(form)):
-            return family(**dict(zip(names, values, strict=True))).from_normal(u.detach())
+        def mapping(*values, names=tuple(free), form=form):
+            return family(**form | dict(zip(names, values, strict=True))).from_normal(u.detach())
 
-        assert torch.autograd.gradcheck(mapping, values, atol=1e-4)
+        assert not values or torch.autograd.gradcheck(mapping, values, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("family", "parameters", "frozen"), FROM_TRIANGULAR_ON, ids=IDS[-len(FROM_TRIANGULAR_ON) :]
+)
+def test_probabilities_and_moments_agree_with_scipy(family, parameters, frozen):
+    variable = family(**parameters)
+    x = quantile(frozen, np.array([-8.0, -3.0, 0.3, 2.0, 5.0]))
+    np.testing.assert_allclose(variable.cdf(x), frozen.cdf(x), rtol=1e-6)
+    np.testing.assert_allclose(variable.ppf([0.05, 0.98]), frozen.ppf(np.array([0.05, 0.98])))
+    assert (variable.mean, variable.std) == pytest.approx((frozen.mean(), frozen.std()), rel=1e-8)
+    assert torch.equal(family(**variable.stated).ppf(0.9), variable.ppf(0.9))
+
+
+@pytest.mark.parametrize(("family", "parameters", "frozen"), CONTRACT, ids=IDS)
+def test_the_far_tails_are_finite_and_in_order(family, parameters, frozen):
+    x = mapped(family(**parameters), np.linspace(-37, 37, 75))
+    assert np.isfinite(x).all()
+    assert (x[1:] >= x[:-1] - 1e-12 * np.abs(x[1:])).all()
+
+
+@pytest.mark.parametrize(("family", "parameters", "frozen"), CONTRACT, ids=IDS)
+def test_a_mixture_of_a_variable_with_itself_has_its_probabilities(family, parameters, frozen):
+    variable = family(**parameters)
+    x = mapped(variable, np.array([-5.0, -0.3, 1.0, 3.0]))
+    twice = rel.Mixture(of=[variable, variable], weights=[0.4, 0.6])
+    np.testing.assert_allclose(twice.cdf(x), variable.cdf(x), rtol=1e-7)
 
 
 def test_parameters_are_batched_over_designs(device):

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 
 import reliability as rel
 from tests.support import array, lognormal
-from tests.variables.test_families import CONTRACT, IDS, mapped, quantile
+from tests.variables.test_families import CONTRACT, IDS, has_atoms, mapped, quantile
 
 U = np.linspace(-8, 8, 33)
 
@@ -34,11 +34,16 @@ def test_every_family_shifts_truncates_and_inverts(family, parameters, frozen, d
 
     lower, upper = frozen.ppf(0.2), frozen.ppf(0.9)
     x = mapped(family(**parameters, shift=100, truncate=[100 + lower, 100 + upper]), U, device)
-    np.testing.assert_allclose(x, 100 + frozen.ppf(0.2 + 0.7 * special.ndtr(U)), rtol=1e-9)
+    first, last = 0.2, 0.9
+    if has_atoms(frozen):  # the values on the bounds are kept whole
+        first, last = frozen.cdf(lower) - frozen.pmf(lower), frozen.cdf(upper)
+    expected = frozen.ppf(first + (last - first) * special.ndtr(U)).clip(lower, upper)
+    np.testing.assert_allclose(x, 100 + expected, rtol=1e-9)
     assert x.min() >= 100 + lower and x.max() <= 100 + upper
 
     p = np.array([1e-4, 0.3, 0.99])
-    np.testing.assert_allclose(array(family(**parameters).cdf(frozen.ppf(p))), p, rtol=1e-6)
+    below = frozen.cdf(frozen.ppf(p)) if has_atoms(frozen) else p
+    np.testing.assert_allclose(array(family(**parameters).cdf(frozen.ppf(p))), below, rtol=1e-6)
     np.testing.assert_allclose(array(family(**parameters).ppf(p)), frozen.ppf(p), rtol=1e-8)
 
 
