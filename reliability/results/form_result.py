@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 _SENSITIVITIES = ("x_star", "u_star", "alpha", "gamma", "delta", "eta")
 
+_BY_CASES = (
+    "pf is the sum over the cases of the discrete variables and mixtures; see the table by_case. "
+    "The design point, alpha and gamma hold within the case that adds most to pf, so they leave "
+    "out the chance of that case. What does not apply to those variables is left empty."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class FormResult(Result):
@@ -47,6 +53,8 @@ class FormResult(Result):
         shares: Of a system, each component's share of pf: [designs, components].
         entries: By name, each vector at the design point: [designs, N].
         u_coordinates: The design point in every coordinate of u: [designs, coordinates].
+        cases: With discrete variables or mixtures, the result in each of their cases.
+        case_probabilities: The probability of each of those: [designs, cases].
 
     Example:
         >>> variables = {"r": rel.Normal(mean=200, std=30), "s": rel.Normal(mean=100, std=40)}
@@ -70,6 +78,8 @@ class FormResult(Result):
     shares: Tensor | None = None
     entries: dict[str, Tensor] = field(default_factory=dict)
     u_coordinates: Tensor | None = None
+    cases: dict[str, "FormResult"] = field(default_factory=dict)
+    case_probabilities: Tensor | None = None
 
     @property
     def partial_factors(self) -> Tensor:
@@ -77,7 +87,7 @@ class FormResult(Result):
         ratio = self.x_star / self.characteristic
         is_load = self.gamma >= 0
         factors = torch.where(is_load, ratio, 1 / ratio)
-        return factors.where(factors.isfinite(), torch.nan)
+        return factors.where(factors.isfinite() & ~self.gamma.isnan(), torch.nan)
 
     def notes(self) -> list[str]:
         """A line for each status other than `ok`, and one if a β lacks its derivatives."""
@@ -94,6 +104,8 @@ class FormResult(Result):
                 f"The table of the vectors' entries is left out, as it would have over "
                 f"{MAX_ENTRY_ROWS:,} rows. Take fewer designs, or read `entries` in Python."
             )
+        if self.cases:
+            return [*notes, _BY_CASES]
         lacking = int((self.beta.isfinite() & self.delta.isnan().all(1)).sum())
         is_plain_form = self.curvatures is None and not self.components
         if not lacking or is_plain_form or len(heavy) == len(marginals):
@@ -115,6 +127,8 @@ class FormResult(Result):
         if self.dbeta:
             derivatives = {"dbeta": torch.stack(list(self.dbeta.values()), 1)}
             tables["derivatives"] = self._long("parameter", list(self.dbeta), derivatives)
+        if self.cases:
+            tables["by_case"] = self._case_table()
         if checked(self.problem).distribution.characteristic:
             tables["partial_factors"] = self._partial_factor_table()
         if self.components:
@@ -124,6 +138,19 @@ class FormResult(Result):
     def modes(self) -> "DataFrame":
         """Each failure mode's β and share, from this result's own `components`."""
         return modes_table(self, self) if self.components else super().modes()
+
+    def _case_table(self) -> "DataFrame":
+        assert self.case_probabilities is not None
+        cases = list(self.cases.values())
+        pf = torch.stack([case.pf for case in cases], 1)
+        columns = {
+            "probability": self.case_probabilities,
+            "beta": torch.stack([case.beta for case in cases], 1),
+            "pf": pf,
+            "share": self.case_probabilities * pf / self.pf[:, None],
+            "status": [case.status[row] for row in range(len(self.problem)) for case in cases],
+        }
+        return self._long("case", list(self.cases), columns)
 
     def _partial_factor_table(self) -> "DataFrame":
         names = list(self.problem.variables)
