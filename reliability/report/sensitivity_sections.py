@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_BARS = 20  # the variables that matter most; more would not fit a page
+_MOST_CASES = 8
 _NEAR_IN_BETA = 0.3  # about a factor of 3 in pf, at the usual targets
 
 # FORM's other tables, where it has them: the name, the first column of its own, and a heading.
@@ -49,6 +50,14 @@ def first_order(
             terminal=True,
         )
     ]
+    if "by_case" in tables:
+        cases = _of_design(tables["by_case"], layout, row, first_column="case")
+        text = (
+            "pf is the sum of each case's probability times its own pf. The design point, α and γ "
+            "above hold within the first case. by_case.csv has every case."
+        )
+        leading = cases.sort_values("share", ascending=False).head(_MOST_CASES)
+        sections.append(Section("The cases that add most to pf", text, leading, terminal=True))
     if "entries" in tables:
         entries = _of_design(tables["entries"], layout, row, first_column="variable")
         sections.append(vector_sections.at_design_point(entries))

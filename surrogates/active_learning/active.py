@@ -14,6 +14,7 @@ Source: this follows AK-MCS (Echard, Gayton and Lemaire 2011), as in UQpy's "Ada
 from reliability.errors import InputError, number, whole
 from reliability.methods.execution import Device, check_seed, running
 from reliability.methods.sampling.answer import sampled_result
+from reliability.problem.case_plan import with_jumps
 from reliability.problem.problem import Problem
 from reliability.results.result import Result
 from reliability.runtime.sweep import blocks, sweep
@@ -65,6 +66,11 @@ def active(
         >>> round(float(result.beta), 1), int(result.calls) < 40
         (3.0, True)
     """
+    if names := with_jumps(problem):
+        raise InputError(
+            f"variables.{names[0]} has jumps or gaps, and active learning needs a smooth limit "
+            "state. Use method=auto or form, or make its values a design parameter."
+        )
     with running(problem, device) as run:
         least_calls = Parts.of(run.problem.first_design).most_dimensions + _CALLS_BEYOND_A_PLANE
         if least_calls > MAX_CALLS:

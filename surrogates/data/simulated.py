@@ -14,6 +14,7 @@ from reliability.methods.approximation.form import form
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 from reliability.numerics.streams import Stream
+from reliability.problem.case_plan import with_jumps
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked
 from reliability.problem.text_columns import text_columns
@@ -168,7 +169,9 @@ def _design_points(problem: Problem, count: int, device: str) -> Tensor:
     parts = checked(problem)
     shape = (parts.batch(CPU, slice(0, 1)).dimensions, count)
     is_costly = parts.external or any(model.no_gradient for model in parts.needed_models.values())
-    u_star = None if is_costly else form(problem, device=device).u_coordinates
+    u_star = (
+        None if is_costly or with_jumps(problem) else form(problem, device=device).u_coordinates
+    )
     if u_star is None:
         return torch.full(shape, math.nan, dtype=DTYPE, device=resolve_device(device))
     return u_star.T.expand(shape)

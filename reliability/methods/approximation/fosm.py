@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from reliability.methods.by_cases.approximated import approximated_by_cases
 from reliability.methods.design_point.gradients import autograd_misses, required_gradient
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.execution import Device, nan_status, running
@@ -36,6 +37,7 @@ class _Block(Record):
     autograd_misses: Tensor
 
 
+@approximated_by_cases
 def fosm(problem: Problem, *, device: Device = "auto") -> Result:
     """The first-order second-moment method: β as the mean of g over its standard deviation.
 

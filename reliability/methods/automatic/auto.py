@@ -3,6 +3,7 @@
 from reliability.errors import whole
 from reliability.methods.automatic import policy
 from reliability.methods.automatic.rules import Route
+from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.execution import Device, check_cov, check_seed, running
 from reliability.methods.sampling.answer import sampled_result
@@ -15,6 +16,7 @@ _DEFAULT_COV = 0.01  # puts β within about 0.005
 _LARGEST_AUDIT_SHARE = 0.9  # of max_calls; the estimate itself needs some
 
 
+@sampled_by_cases
 def auto(
     problem: Problem,
     *,

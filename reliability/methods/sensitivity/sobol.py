@@ -23,10 +23,12 @@ from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.execution import Device, check_seed, nan_status, running
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
 from reliability.methods.sampling.importance_sampling.density import SLOTS
+from reliability.methods.sampling.importance_sampling.importance import importance
 from reliability.methods.sampling.survey import survey
+from reliability.problem.case_plan import with_jumps
 from reliability.problem.problem import Problem
 from reliability.results.sobol_result import SobolIndices
-from reliability.results.status import Status, all_ok, mark, status_words
+from reliability.results.status import Status, all_ok, mark, mark_if_ok, status_words
 from reliability.runtime.records import Record
 
 _MOST_SAMPLES = 10**9
@@ -35,6 +37,8 @@ _COPIES_HELD = 4  # of a round's draws: the failures, the fresh ones and their t
 _SETUP_CALLS_A_SAMPLE = 20  # the budget for building the density, which it seldom needs
 _SUBSET_LEVEL_SIZE = 1000  # of the run that looks for regions without a design point
 _LEAST_EFFECTIVE_SAMPLES = 100  # fewer give an index no better than to 0.05
+_CHECK_COV = 0.02
+_LEAST_COVERED = 0.9  # of pf; five standard errors of that check
 _HARMLESS_NAN_SHARE = 1e-3  # of pf
 
 
@@ -48,6 +52,7 @@ class _Indices(Record):
     total_error: Tensor
     status: Tensor
     known: Tensor
+    rarer: Tensor  # the probability of failure, or of survival, that the draws amount to
 
 
 def sobol_indices(
@@ -86,6 +91,11 @@ def sobol_indices(
 
         spans = group_blocks(run, _COPIES_HELD * _DRAWS_A_ROUND)
         indices = run.sweep(solve, _Indices, spans, "Sobol indices")
+
+    if with_jumps(problem):  # these draws may miss a rare value, and those of each case cannot
+        pf = importance(problem, target_cov=_CHECK_COV, seed=seed, device=device).pf
+        is_short = indices.rarer < _LEAST_COVERED * torch.minimum(pf, 1 - pf)
+        indices.status = mark_if_ok(indices.status, is_short, Status.regions_missed)
 
     def by_variable(values: Tensor) -> Tensor:
         return run.problem.with_constant_variables(values).where(indices.known[:, None], math.nan)
@@ -160,6 +170,7 @@ def _indices(group: DesignGroup, gradient: str | None, samples: int) -> _Indices
         total_error=b_error / (1 - p),
         status=mark(status, spoiled, nan_status(group.problem)),
         known=(failing.total > 0) & ~spoiled,
+        rarer=p[:, 0],
     )
 
 

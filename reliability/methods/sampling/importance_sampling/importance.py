@@ -1,6 +1,7 @@
 """The method `importance`. `survey.py` builds its density, and `estimator.py` has its formula."""
 
 from reliability.errors import whole
+from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.execution import Device, check_cov, check_seed, running
 from reliability.methods.sampling.answer import Answer, sampled_result
@@ -15,6 +16,7 @@ from reliability.results.result import Result
 _DEFAULT_COV = 0.01  # puts β within about 0.005
 
 
+@sampled_by_cases
 def importance(
     problem: Problem,
     *,

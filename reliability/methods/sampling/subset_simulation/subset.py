@@ -1,6 +1,7 @@
 """The method `subset`. `levels.py` has its formula and its sources."""
 
 from reliability.errors import whole
+from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.execution import Device, check_cov, check_seed, running
 from reliability.methods.sampling.answer import Answer, sampled_result
@@ -26,6 +27,7 @@ _LEVELS_HELD = 2  # one level stays in memory while chains fill the next
 _SKEWED_COV = 0.2  # past this the estimate is skewed, and so is the estimate of its error
 
 
+@sampled_by_cases
 def subset(
     problem: Problem,
     *,
