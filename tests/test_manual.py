@@ -19,6 +19,7 @@ RUNNABLE = [
     "docs/python.md",
     "docs/problem-file.md",
     "docs/dependence.md",
+    "docs/distributions.md",
     "docs/formulas.md",
     "docs/choosing.md",
     "docs/calculation.md",
