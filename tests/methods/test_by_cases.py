@@ -315,6 +315,13 @@ def test_active_learning_refuses_jumps():
         surrogates.active(with_d(stats.bernoulli(0.1)))
 
 
+def test_the_target_accuracy_is_that_of_the_total():
+    d, g, pf = LINEAR_IN_EACH_CASE["a rare value in the middle"]
+    results = [rel.auto(with_d(d, g), seed=seed, audit_calls=0) for seed in range(12)]
+    assert {result.status for result in results} == {("ok",)}
+    assert all(result.cov <= 0.01 and holds(result, pf) for result in results)
+
+
 def test_sizing_against_a_rare_value():
     problem = with_d(discrete([0, 5], [0.999, 0.001]), "r + t - s - d", design={"t": [1]})
     found = rel.size(problem.replace(target_pf=1e-6), "t", bounds=(0, 8), method=rel.form)

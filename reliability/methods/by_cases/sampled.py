@@ -37,6 +37,8 @@ _SOLVER_CALLS = 10**5  # for all the cases together, as for any problem with a s
 _LEAST_CALLS_A_CASE = 2000  # for a search, a fit and some draws
 _LEVELS_A_CASE = 10  # of subset simulation, whose `samples` are those of one level
 _SEEDS_APART = 1_000_003  # so that no case of one seed repeats a case of another
+_USUAL_COV = 0.01  # the methods' own default target
+_WIDEST_IN_COVS = 3  # a 95% interval reaches about two of them above pf
 _FLATNESS_DRAWS = 16  # G is taken for flat if it has the same value at two of them
 _OVERLOOKED_SHARE = 0.01  # of pf; less cannot move β by 0.005
 _UNSEEN_SHARE = 0.2  # of pf; for less, plain draws have met some fifteen failures of their own
@@ -153,9 +155,10 @@ def _result(problem: Problem, total: Total, left_out: Tensor, target_cov: float 
     cov = (weights * each * total.stacked("cov")).nan_to_num().norm(dim=0) / pf
 
     statuses = total.statuses()
-    if target_cov is not None:  # the target is for the total
-        is_short = statuses == Status.budget_exhausted
-        statuses = mark(statuses, is_short & (cov <= float(target_cov)), Status.ok)
+    target = _USUAL_COV if target_cov is None else float(target_cov)
+    # The target is for the total. The interval shows a case that ran out before it had a cov.
+    is_accurate = (cov <= target) & (high - pf <= _WIDEST_IN_COVS * target * pf)
+    statuses = mark(statuses, (statuses == Status.budget_exhausted) & is_accurate, Status.ok)
     status = mark_if_ok(statuses.amax(0), pf == 0, Status.no_failures)
     status = mark_if_ok(status, beta.isnan() & (pf > 0), Status.all_failures)
 
