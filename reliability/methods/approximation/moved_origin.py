@@ -24,10 +24,11 @@ from torch import Tensor
 
 from reliability.methods.approximation.first_order import FirstOrder
 from reliability.methods.approximation.tangent import SeenFromOrigins, Tangent, WeightedPoints
-from reliability.methods.design_point import kinks
+from reliability.methods.design_point import hlrf, kinks
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.hlrf import SearchEnds
 from reliability.methods.design_point.surface import Surface, curvature_matrix
+from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
 from reliability.runtime.records import Record
 
@@ -48,6 +49,8 @@ _UNFORESEEN_TURN = 0.1  # of the normal, beyond what the curvatures foretell; mo
 
 _KINK_SHIFT = 0.03  # of the origin: well above the error of a point on a kink
 _SAME_POINT = 10  # times that shift; a search that ends farther off has found another point
+_SEARCH_TOLERANCE = 1e-6  # on a smooth surface: over that shift, it leaves four digits
+_SEARCH_ITERATIONS = 60
 
 # Where the turning is unknown, it is left out if a turn of one radian moves β by less than this.
 _NEGLIGIBLE = 1e-3
@@ -123,7 +126,15 @@ def turning(first_order: FirstOrder, surface: Surface, by_alpha: Tensor) -> Tang
     size = by_alpha.norm(dim=1)
     left = size > 0
     found = []
-    if not surface.noisy:
+    if not surface.noisy and are_many(surface.batch.dimensions):  # no room for the curvatures
+        smooth = left & ~first_order.on_kink & (not surface.batch.has_facets)
+        if bool(smooth.any()):
+            points, solved = _turning_by_search(
+                first_order, surface, smooth, by_alpha, on_kinks=False
+            )
+            found.append(points)
+            left = left & ~solved
+    elif not surface.noisy:
         curvatures = curvatures_at(first_order, surface)
         # The design point moves by `response` as the origin moves by `by_alpha`.
         response = (_compliance(first_order, curvatures) @ by_alpha[..., None]).mT
@@ -139,10 +150,10 @@ def turning(first_order: FirstOrder, surface: Surface, by_alpha: Tensor) -> Tang
             points, solved = _nearby(first_order, surface, curvatures, smooth, moves, weights, step)
             found.append(points)
             left = left & ~solved
-        if bool(left.any()):
-            points, solved = _turning_on_kinks(first_order, surface, left, by_alpha)
-            found.append(points)
-            left = left & ~solved
+    if not surface.noisy and bool(left.any()):
+        points, solved = _turning_by_search(first_order, surface, left, by_alpha, on_kinks=True)
+        found.append(points)
+        left = left & ~solved
     return _tangent(first_order, surface, found, known=~left | (size < _NEGLIGIBLE))
 
 
@@ -242,10 +253,10 @@ def _nearby(
     return points.select(solved[design]), solved
 
 
-def _turning_on_kinks(
-    first_order: FirstOrder, surface: Surface, among: Tensor, by_alpha: Tensor
+def _turning_by_search(
+    first_order: FirstOrder, surface: Surface, among: Tensor, by_alpha: Tensor, on_kinks: bool
 ) -> tuple[WeightedPoints, Tensor]:
-    """The two points of `turning` where the surface is not smooth. It returns as `_nearby` does."""
+    """The two points of `turning` with no use of the curvatures. It returns as `_nearby` does."""
     rows = rows_of(among)
     design = rows.repeat_interleave(2)
     size = by_alpha[design].norm(dim=1)
@@ -257,10 +268,14 @@ def _turning_on_kinks(
     )
 
     searches = torch.arange(len(design), device=design.device)
-    no = torch.zeros_like(start.on_kink)
     v = (start.u - start.origin).T
-    ends = SearchEnds(v, start.gradient.T.clone(), no, no.clone(), no.clone())
-    kinks.settle(SeenFromOrigins(surface, start), searches, ends, searches)
+    seen = SeenFromOrigins(surface, start)
+    if on_kinks:
+        no = torch.zeros_like(start.on_kink)
+        ends = SearchEnds(v, start.gradient.T.clone(), no, no.clone(), no.clone())
+        kinks.settle(seen, searches, ends, searches)
+    else:
+        ends = hlrf.search(seen, searches, v, _SEARCH_ITERATIONS, _SEARCH_TOLERANCE)
 
     points = replace(
         start,

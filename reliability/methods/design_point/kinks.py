@@ -82,7 +82,8 @@ def _least_distance(normals: Tensor, distances: Tensor) -> Tensor:
     stacked = torch.cat([normals, distances[None]]).permute(1, 0, 2)  # [rows, n + 1, planes]
     systems = stacked.nan_to_num(0, 0, 0).cpu().numpy()
     rows, equations, planes = systems.shape
-    goal = np.eye(equations)[-1]
+    goal = np.zeros(equations)
+    goal[-1] = 1
     multipliers = np.zeros((rows, planes))
     for row, system in enumerate(systems):
         try:

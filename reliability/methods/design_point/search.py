@@ -15,9 +15,11 @@ from torch import Tensor
 from reliability.methods.design_point import hlrf, kinks, rays
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.points import DesignPoints
+from reliability.methods.design_point.probe_directions import axes_both_ways, falls_of_g
 from reliability.methods.design_point.surface import Surface
+from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
-from reliability.numerics.normal import DTYPE, U_MAX
+from reliability.numerics.normal import U_MAX
 from reliability.numerics.streams import Stream
 
 # Rough gradients cannot meet a tight tolerance, and each of their iterations is costly.
@@ -101,12 +103,13 @@ class DesignPointSearch:
         if batch.external:  # each probe is a costly call, and far ones break solvers
             random = random[:, : batch.dimensions]
             radii = radii[:, :1]
-        axes = torch.eye(batch.dimensions, dtype=DTYPE, device=batch.device)
-        directions = torch.cat([axes, -axes, random], 1)
-        self.probe((directions[:, None, None] * radii[..., None]).flatten(2))
+        directions = torch.cat([axes_both_ways(batch), random], 1)[:, None]
+        directions = directions.expand(-1, batch.size, -1)
+        if are_many(batch.dimensions) and not batch.external:
+            directions = torch.cat([falls_of_g(self.surface), directions], -1)
+        self.probe((directions[:, :, None] * radii[..., None]).flatten(2))
         if not batch.external and not bool(points.found.all()):
-            far = _PLATEAU_RADIUS * directions[:, None].expand(-1, batch.size, -1)
-            self.probe(far, among=~points.found)
+            self.probe(_PLATEAU_RADIUS * directions, among=~points.found)
 
     def _restart(self, beta: Tensor, random: Tensor) -> None:
         """Search from the mirror image of the first point, and from a random point.
@@ -180,6 +183,8 @@ class DesignPointSearch:
             found_more = torch.zeros_like(self.points.found)
             found_more[picked_rows[is_new]] = True
             to_follow &= found_more[:, None]  # a design whose round found nothing new is done
+            if are_many(len(probes)) and not self._thorough:  # searches are dear, and FORM knows
+                to_follow &= ~self.points.full[:, None]
 
     def explains(self, rows: Tensor, failures: Tensor) -> Tensor:
         """Which `failures` [rows, n, count] lie about as far out as a known tangent plane."""

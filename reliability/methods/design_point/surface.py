@@ -18,6 +18,7 @@ from reliability.methods.design_point.gradients import (
     second_derivatives,
     value_and_gradient,
 )
+from reliability.methods.dimensions import are_many, g_in_pieces, pieces
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
@@ -61,10 +62,10 @@ class Surface:
         """G [rows, samples] at points [n, rows, samples]."""
         paid = self._charge(rows, u.shape[-1])
         if paid is None:
-            return self.batch.select(rows).g(u)
+            return g_in_pieces(self.batch.select(rows), u)
         g = torch.full_like(u[0], math.nan)
         if bool(paid.any()):
-            g[paid] = self.batch.select(rows[paid]).g(u[:, paid])
+            g[paid] = g_in_pieces(self.batch.select(rows[paid]), u[:, paid])
         return g
 
     def linearise(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
@@ -96,13 +97,18 @@ class Surface:
                 hessian = second_derivatives(self.batch.select(rows), u)
         missing = ~hessian.sum((0, 1)).isfinite()
         if bool(missing.any()):
-            step = _FACET_STEP if self.batch.has_facets else max(self.step, _LEAST_HESSIAN_STEP)
-            for axis, shift in enumerate(step * torch.eye(n, dtype=DTYPE, device=u.device)):
-                _, ahead = self.linearise(rows[missing], u[:, missing] + shift[:, None])
-                _, behind = self.linearise(rows[missing], u[:, missing] - shift[:, None])
-                hessian[axis, :, missing] = (ahead - behind) / (2 * step)
+            for axis, unit in enumerate(torch.eye(n, dtype=DTYPE, device=u.device)):
+                change = self.gradient_change(rows[missing], u[:, missing], unit[:, None])
+                hessian[axis, :, missing] = change
         symmetric = (hessian + hessian.transpose(0, 1)) / 2
         return symmetric.permute(2, 0, 1)
+
+    def gradient_change(self, rows: Tensor, u: Tensor, direction: Tensor) -> Tensor:
+        """The Hessian times a unit `direction`, by a difference of gradients. All are [n, rows]."""
+        step = _FACET_STEP if self.batch.has_facets else max(self.step, _LEAST_HESSIAN_STEP)
+        _, ahead = self.linearise(rows, u + step * direction)
+        _, behind = self.linearise(rows, u - step * direction)
+        return (ahead - behind) / (2 * step)
 
     def _charge(self, rows: Tensor, calls_each: int) -> Tensor | None:
         """Count the calls. Returns a mask of the rows within the budget, or None if all are."""
@@ -119,6 +125,8 @@ class Surface:
     def _by_differences(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """G, and the slope of the least-squares plane through points around u."""
         n = len(u)
+        if are_many(n):
+            return self._by_differences_in_pieces(rows, u)
         axes = torch.eye(n, dtype=DTYPE, device=u.device)
         if self.gradient == "response_surface":
             last_corner = axes.new_full((n, 1), (1 - math.sqrt(n + 1)) / n)
@@ -132,6 +140,30 @@ class Surface:
         g = self.values(rows, u[..., None] + support[:, None])
         rise = g[:, 1:] - g[:, :1]
         return g[:, 0], offsets @ rise.T / (offsets_squared * self.step)
+
+    def _by_differences_in_pieces(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """The same with no n-by-n matrix: the points are made a few axes at a time."""
+        n = len(u)
+        g = self.values(rows, u[..., None])[:, 0]
+        if self.gradient != "response_surface":
+            ahead = self._along_each_axis(rows, u, self.step)
+            behind = self._along_each_axis(rows, u, -self.step)
+            return g, (ahead - behind) / (2 * self.step)
+        # The simplex has a corner on each axis and one on the diagonal, less their mean.
+        on_diagonal = (1 - math.sqrt(n + 1)) / n
+        mean = (1 + on_diagonal) / (n + 1)
+        rise = self._along_each_axis(rows, u - self.step * mean, self.step) - g
+        last_rise = self.values(rows, u[..., None] + self.step * (on_diagonal - mean))[:, 0] - g
+        return g, (rise - mean * rise.sum(0) + (on_diagonal - mean) * last_rise) / self.step
+
+    def _along_each_axis(self, rows: Tensor, u: Tensor, step: float) -> Tensor:
+        """G(u + step · e_i) for every axis i, [n, rows]."""
+        values = torch.empty_like(u)
+        for axes in pieces(len(u), u.numel()):
+            points = u[..., None].repeat(1, 1, axes.stop - axes.start)
+            points[axes].diagonal(dim1=0, dim2=2).add_(step)
+            values[axes] = self.values(rows, points).T
+        return values
 
 
 def curvature_matrix(hessian: Tensor, gradient: Tensor) -> Tensor:

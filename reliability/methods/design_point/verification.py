@@ -11,9 +11,11 @@ import torch
 from torch import Tensor
 
 from reliability.methods.design_point.gradients import length
+from reliability.methods.design_point.least_curvature import least_curvature
+from reliability.methods.design_point.probe_directions import axes_both_ways
 from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import curvature_matrix
-from reliability.numerics.normal import DTYPE
+from reliability.methods.dimensions import are_many
 
 _ESCAPES = 3  # from one saddle a search may run into another
 _ESCAPE_STEP = 0.2  # of β: far enough for HLRF not to fall back onto the saddle
@@ -49,9 +51,8 @@ def _probe_around(search: DesignPointSearch) -> None:
     batch, points = search.surface.batch, search.points
     if batch.dimensions == 1:
         return
-    axes = torch.eye(batch.dimensions, dtype=DTYPE, device=batch.device)
     beta = points.distance[:, :1].nan_to_num(posinf=0)
-    around = points.u[:, 0].T[..., None] + _AROUND * beta * torch.cat([axes, -axes], 1)[:, None]
+    around = points.u[:, 0].T[..., None] + _AROUND * beta * axes_both_ways(batch)[:, None]
     probes = around * (_JUST_INSIDE * beta / length(around))
     search.probe(probes.nan_to_num(), explained_at=1.0)
 
@@ -76,6 +77,11 @@ def _saddles_among(search: DesignPointSearch, rows: Tensor) -> tuple[Tensor, Ten
     rows = rows[~points.on_kink[rows, 0]]  # a kink has no curvature
     if not len(rows) or search.surface.batch.dimensions == 1:
         return rows[:0], points.u[:0, 0].T
+    if are_many(search.surface.batch.dimensions):
+        u, gradient = points.u[rows, 0].T, points.gradient[rows, 0].T
+        least, direction = least_curvature(search.surface, rows, u, gradient)
+        is_saddle = 1 + _FLAT + points.distance[rows, 0] * least <= 0
+        return rows[is_saddle], direction[:, is_saddle]
     hessian = search.surface.hessian(rows, points.u[rows, 0].T)
     curvature = curvature_matrix(hessian, points.gradient[rows, 0].T)
     stiffness = curvature * points.distance[rows, :1, None]  # becomes 1 + β κ
