@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from reliability.errors import InputError
 from reliability.methods.approximation.derivatives import Derivatives, derivatives_of, for_autograd
 from reliability.methods.approximation.first_order import FirstOrder, SearchOptions, solve_block
 from reliability.methods.approximation.moved_origin import turning
 from reliability.methods.approximation.second_order import SecondOrder, correct_for_curvature
 from reliability.methods.approximation.tangent import Tangent
+from reliability.methods.approximation.typical_lines import LineCheck, check_by_lines
 from reliability.methods.design_point.gradients import in_place_of_autograd, required_gradient
 from reliability.methods.design_point.surface import Surface
+from reliability.methods.dimensions import are_many
 from reliability.methods.execution import Device, Run, nan_details, running
 from reliability.numerics import normal
 from reliability.problem.problem import Problem
@@ -25,6 +28,7 @@ from reliability.variables.transform import Transform
 
 _MOST_DESIGNS = 5000  # in a block: enough to hide Python's overhead, and few enough to fill threads
 _RANDOM_PROBES = 24  # with one each way on every axis, they are the most points held at once
+_MOST_FOR_SORM = 2000  # coordinates: its time grows as their cube, and is then about a minute
 
 
 @dataclass
@@ -83,6 +87,7 @@ class _Block(Record):
     status: Tensor
     calls: Tensor
     second_order: SecondOrder | None = None
+    lines: LineCheck | None = None
 
 
 def solve(
@@ -92,6 +97,8 @@ def solve(
     wants_gradients = _wants_gradients()
     method = "sorm" if formula else "form"
     with running(problem, device) as run:
+        if formula:
+            _refuse_too_many_curvatures(run.problem.dimensions)
         wanted = options.gradient
         options = replace(options, gradient=required_gradient(run.problem, wanted, options.step))
 
@@ -124,6 +131,14 @@ def solve(
         )
 
 
+def _refuse_too_many_curvatures(dimensions: int) -> None:
+    if dimensions > _MOST_FOR_SORM:
+        raise InputError(
+            f"SORM takes at most {_MOST_FOR_SORM:,} random values, since it needs the curvature "
+            f"between every pair of them, and this problem has {dimensions:,}. Use method=auto."
+        )
+
+
 def _wants_gradients() -> bool:
     """Whether the caller has autograd switched on."""
     return torch.is_grad_enabled() and not torch.is_inference_mode_enabled()
@@ -144,8 +159,13 @@ def _solve_block(
         second_order, tangent = correct_for_curvature(first_order, tangent.surface, formula)
         formula_fails = second_order.beta.isnan() & has_answer(status)
         status = mark(status, formula_fails, Status.not_applicable)
+    lines = None
+    if are_many(problem.dimensions):
+        beta = second_order.beta if second_order else first_order.beta
+        lines = check_by_lines(first_order, beta, tangent.surface, among=status == Status.ok)
+        status = mark(status, lines.disagrees, Status.disagreement)
     derivatives = derivatives_of(problem, rows, tangent)
-    return _Block(first_order, derivatives, status, tangent.surface.calls, second_order)
+    return _Block(first_order, derivatives, status, tangent.surface.calls, second_order, lines)
 
 
 def _has_point(solved: _Block) -> Tensor:
@@ -190,8 +210,8 @@ def _result(
         method=(method,) * problem.size,
         pf=pf,
         beta=beta,
-        pf_low=blank(pf),
-        pf_high=blank(pf),
+        pf_low=solved.lines.pf_low if solved.lines else blank(pf),
+        pf_high=solved.lines.pf_high if solved.lines else blank(pf),
         cov=blank(pf),
         calls=solved.calls.long(),
         status=status_words(solved.status),

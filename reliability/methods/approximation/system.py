@@ -23,6 +23,7 @@ from reliability.numerics import normal
 from reliability.problem.problem import Problem
 from reliability.problem.standard import split_system
 from reliability.results.form_result import FormResult
+from reliability.results.result import blank
 from reliability.results.status import UNANSWERED, gravest
 
 # Each component is searched in all the variables, at a cost that grows as their number squared.
@@ -120,6 +121,8 @@ def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) 
         problem=problem,
         pf=normal.cdf(-beta),
         beta=beta,
+        pf_low=blank(beta),  # a component may have an interval, which is not the system's
+        pf_high=blank(beta),
         calls=calls,
         status=_statuses(results, beta),
         diagnostics={"gradient": gradient},
