@@ -6,12 +6,14 @@ import torch
 from torch import Tensor
 
 from reliability.errors import whole
+from reliability.methods.dimensions import points_that_fit
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 from reliability.problem.standard import StandardProblem
 
 _DEFAULT_CALLS = 10**7  # a few seconds of a tensor function
 _DEFAULT_SOLVER_CALLS = 10**5
+_DEFAULT_NUMBERS = 10**10  # calls times coordinates: some minutes of drawing them
 _LEAST_CALLS = 200  # a pilot, and a few levels of subset simulation at their smallest
 _CALLS_TO_TRY_PYTHON = 64  # kept back for the checks of a Python limit state and its gradient
 
@@ -19,7 +21,8 @@ _CALLS_TO_TRY_PYTHON = 64  # kept back for the checks of a Python limit state an
 def calls_allowed(problem: StandardProblem, max_calls: int | None) -> int:
     """The calls that a method may plan on for each design, given the user's `max_calls`."""
     if max_calls is None:
-        return _DEFAULT_SOLVER_CALLS if problem.external else _DEFAULT_CALLS
+        usual = _DEFAULT_SOLVER_CALLS if problem.external else _DEFAULT_CALLS
+        return points_that_fit(usual, problem.dimensions, _DEFAULT_NUMBERS)
     kept_back = _CALLS_TO_TRY_PYTHON if problem.first_design.has_python else 0
     return whole("max_calls", max_calls, _LEAST_CALLS) - kept_back
 

@@ -13,21 +13,26 @@ Engineering Risk Analysis Group, TU München.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
+from reliability.methods.dimensions import are_many, g_in_pieces
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 
 CHAIN_LENGTH = 10  # states, the seed included; so each level of subset simulation keeps a tenth
 FIRST_SCALE = 0.6  # λ, before any adaptation
-_TARGET_ACCEPTANCE = 0.44  # from the source
+TARGET_ACCEPTANCE = 0.44  # from the source
 _SPREAD_RANGE = (0.2, 1.0)  # seeds that happen to coincide must not freeze their chains
 _LARGEST_SCALE = 5  # gives σ = 1 even at the least spread, and more would only be slow to undo
 _HUGE = 1e300
+# A spread that follows the seeds' noise pulls each outlying coordinate in a little, and over
+# thousands of coordinates that biases any sum of squares. So there only a clear narrowing counts.
+_CLEARLY_NARROW = 0.6
 
 # To find the centre of a region: this many chains walk this many lengths, the first half to mix.
 _CENTRING_CHAINS = 32
@@ -46,26 +51,37 @@ class Chains:
 
 def ordered_g(batch: Batch, u: Tensor) -> Tensor:
     """G with NaN as -inf, the worst of failures. Nothing else is infinite, so NaN can be told."""
-    return batch.g(u).nan_to_num(nan=-math.inf, posinf=_HUGE, neginf=-_HUGE)
+    return g_in_pieces(batch, u).nan_to_num(nan=-math.inf, posinf=_HUGE, neginf=-_HUGE)
 
 
 def walk(batch: Batch, seeds: Chains, threshold: Tensor, stream: Stream) -> Chains:
     """A chain of CHAIN_LENGTH states from each seed, that stays within `threshold` [designs, 1]."""
     u, g, scale = seeds.u, seeds.g, seeds.scale
     spread = u.std(-1, keepdim=True).clamp(*_SPREAD_RANGE)
-    all_u, all_g = [u], [g]
-    for step, z in enumerate(stream.normal(CHAIN_LENGTH - 1, len(u), 1, u.shape[-1]), 1):
+    if are_many(len(u)):
+        spread = spread.where(spread < _CLEARLY_NARROW, 1.0)
+    all_u = u.new_empty(*u.shape[:2], CHAIN_LENGTH, u.shape[-1])
+    all_u[:, :, 0] = u
+    all_g = [g]
+    for step, z in enumerate(_moves(len(u), u.shape[-1], stream), 1):
         sigma = (scale[:, None] * spread).clamp(max=1)
         proposed = torch.addcmul((1 - sigma**2).sqrt() * u, sigma, z)
         proposed_g = ordered_g(batch, proposed)
         accepted = proposed_g <= threshold
         u = torch.where(accepted, proposed, u)
         g = torch.where(accepted, proposed_g, g)
-        excess = accepted.to(DTYPE).mean(-1) - _TARGET_ACCEPTANCE
+        excess = accepted.to(DTYPE).mean(-1) - TARGET_ACCEPTANCE
         scale = (scale * torch.exp(excess / math.sqrt(step))).clamp(max=_LARGEST_SCALE)
-        all_u.append(u)
+        all_u[:, :, step] = u
         all_g.append(g)
-    return Chains(torch.cat(all_u, -1), torch.cat(all_g, -1), scale)
+    return Chains(all_u.flatten(2), torch.cat(all_g, -1), scale)
+
+
+def _moves(n: int, chains: int, stream: Stream) -> Iterator[Tensor]:
+    """z [n, 1, chains] for each step. With many coordinates, only one step's are held at a time."""
+    if are_many(n):
+        return (stream.normal(n, 1, chains) for _ in range(CHAIN_LENGTH - 1))
+    return iter(stream.normal(CHAIN_LENGTH - 1, n, 1, chains))
 
 
 def centre_of_region(batch: Batch, failure: Tensor, stream: Stream) -> tuple[Tensor, Tensor]:

@@ -14,15 +14,24 @@ class History:
     """The estimate after each round of sampling."""
 
     def __init__(self) -> None:
-        self._steps: list[Tensor] = []
+        # One table, which doubles as it fills. A small tensor for each of thousands of rounds would
+        # lodge between their large ones, and keep that memory from being used again.
+        self._table: Tensor | None = None  # [designs, places, (calls, pf)]
+        self._count = 0
 
     def add(self, calls: Tensor, pf: Tensor) -> None:
         """Record a round: the calls so far and the estimate, each [designs]."""
-        self._steps.append(torch.stack([calls.to(DTYPE), pf], -1))
+        step = torch.stack([calls.to(DTYPE), pf], -1)
+        if self._table is None:
+            self._table = step[:, None].clone()
+        elif self._count == self._table.shape[1]:
+            self._table = self._table.repeat(1, 2, 1)
+        self._table[:, self._count] = step
+        self._count += 1
 
     def steps(self) -> Tensor | None:
         """[designs, HISTORY_STEPS, (calls, pf)], thinned or padded; None if there was no round."""
-        if not self._steps:
+        if self._table is None:
             return None
-        kept = np.linspace(0, len(self._steps) - 1, HISTORY_STEPS).round().astype(int)
-        return torch.stack([self._steps[step] for step in kept], 1)
+        kept = np.linspace(0, self._count - 1, HISTORY_STEPS).round().astype(int)
+        return self._table[:, kept.tolist()]

@@ -16,9 +16,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from reliability.methods.design_point.probe_directions import axes_both_ways
+from reliability.methods.dimensions import are_many, pieces, points_that_fit
 from reliability.methods.sampling.estimate import Estimate
 from reliability.methods.sampling.pilot import Pilot
-from reliability.methods.sampling.subset_simulation.levels import run_levels
+from reliability.methods.sampling.subset_simulation.smaller_runs import run_within_memory
 from reliability.numerics import intervals, normal
 from reliability.numerics.streams import Stream
 from reliability.problem.standard import RangeWatch
@@ -64,16 +66,20 @@ def probability_of_leaving(watch: RangeWatch, negligible: Tensor) -> Leaving:
         to_sample = ~_are_planes(watch, directions, reach)
 
     high = probability.clone()
-    for pairs in to_sample.nonzero().split(_PAIRS_AT_ONCE):
+    n = batch.dimensions
+    pairs_at_once = 1 if are_many(n) else _PAIRS_AT_ONCE
+    widened_draws = points_that_fit(_WIDENED_DRAWS, n)
+    for pairs in to_sample.nonzero().split(pairs_at_once):
         if not len(pairs):
             break
         ends, designs = pairs.T
         levels = 1 - normal.cdf(-reach[designs]).log10().floor()  # each keeps a tenth
         leaving, stream = watch.as_failure(ends, designs), Stream(batch.device, 0)
-        found = run_levels(leaving, effort.level_size, levels * effort.level_size, stream).estimate
+        run = run_within_memory(leaving, effort.level_size, levels * effort.level_size, stream)
+        found = run.estimate
         if not batch.external:
             never_flipped = torch.zeros_like(ends, dtype=torch.bool)
-            pilot = Pilot.draw(leaving, _NO_LIMIT, stream, never_flipped, _WIDENED_DRAWS).estimate
+            pilot = Pilot.draw(leaving, _NO_LIMIT, stream, never_flipped, widened_draws).estimate
             found = pilot.where(pilot.probability > _upper_end(found), found)
         probability[ends, designs] = found.probability
         high[ends, designs] = _upper_end(found)
@@ -86,16 +92,15 @@ def _upper_end(found: Estimate) -> Tensor:
     return bound.where(found.probability > 0, 0.0).nan_to_num(1.0)
 
 
-def _axes(watch: RangeWatch) -> Tensor:
-    """The points at 1 on each axis of u, and then those at -1: [n, 1, 2n]."""
-    identity = torch.eye(watch.batch.dimensions, dtype=normal.DTYPE, device=watch.batch.device)
-    return torch.cat([identity, -identity], 1)[:, None]
-
-
 def _directions(watch: RangeWatch, step: float) -> Tensor:
     """Unit vectors toward each end from the origin, or zero: [ends, designs, n]."""
-    ahead, behind = watch.margins(step * _axes(watch)).chunk(2, -1)
-    fall = behind - ahead
+    n, device = watch.batch.dimensions, watch.batch.device
+    fall = torch.empty(len(watch.ends), watch.batch.size, n, dtype=normal.DTYPE, device=device)
+    for some in pieces(n, 2 * n):
+        axes = fall.new_zeros(n, some.stop - some.start)
+        axes[some].fill_diagonal_(step)
+        ahead, behind = watch.margins(torch.cat([axes, -axes], 1)[:, None]).chunk(2, -1)
+        fall[..., some] = behind - ahead
     return (fall / fall.norm(dim=-1, keepdim=True)).nan_to_num(0, 0, 0)
 
 
@@ -121,7 +126,8 @@ def _are_planes(watch: RangeWatch, directions: Tensor, reach: Tensor) -> Tensor:
     batch = watch.batch
     z = Stream(batch.device, 0).normal(batch.dimensions, 1, _TEST_DRAWS)
     widened = z * torch.linspace(1, _TEST_WIDTH, _TEST_DRAWS, device=batch.device)
-    u = torch.cat([widened.expand(-1, batch.size, -1), _axes(watch) * reach[:, None]], -1)
+    on_axes = axes_both_ways(batch)[:, None] * reach[:, None]
+    u = torch.cat([widened.expand(-1, batch.size, -1), on_axes], -1)
     along_line = torch.einsum("edn,nds->eds", directions, u)
     in_order = watch.margins(u).gather(-1, along_line.argsort(-1))
     rises = in_order.diff(dim=-1) > _ROUNDING * in_order[..., :-1].abs()

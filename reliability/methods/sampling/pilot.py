@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from reliability.methods.dimensions import g_in_pieces, points_that_fit
 from reliability.methods.sampling.estimate import Estimate, Failures
 from reliability.numerics.intervals import wilson
 from reliability.numerics.normal import DTYPE
@@ -28,6 +29,7 @@ _DRAWS = 4096
 _SOLVER_DRAWS = 512
 _BUDGET_DIVISOR = 10  # it takes at most a tenth of the calls
 _LEAST_DRAWS = 16
+_MOST_NUMBERS = 1 << 22  # of u: 32 MB, which is the usual draws of up to 1,024 coordinates
 
 _MOST_FAILURES_KEPT = 256  # the nearest, which are the likeliest
 
@@ -59,7 +61,8 @@ class Pilot:
             widened: A mask of the coordinates to widen [n], if not all.
         """
         batch = batch.unflipped()
-        most = most or (_SOLVER_DRAWS if batch.external else _DRAWS)
+        usual = _SOLVER_DRAWS if batch.external else _DRAWS
+        most = most or points_that_fit(usual, batch.dimensions, _MOST_NUMBERS)
         samples = min(most, max(calls_allowed // _BUDGET_DIVISOR, _LEAST_DRAWS))
         widths = _SOLVER_WIDTHS if batch.external else _WIDTHS
         z = stream.normal(batch.dimensions, len(widths), samples // len(widths))
@@ -72,7 +75,7 @@ class Pilot:
         energy = 0.5 * wide.square().sum(0)
         log_ratios = torch.stack([energy * (1 - s**-2) - n * math.log(s) for s in widths])
         weights = len(widths) * torch.exp(-log_ratios.logsumexp(0))
-        g = batch.g(u[:, None])
+        g = g_in_pieces(batch, u[:, None])
         if flipped is None:
             flipped = (_plain_part(g) <= 0).to(DTYPE).mean(-1) > 0.5
         return cls(u, g, flipped, _estimate(batch, u, weights, g, flipped))

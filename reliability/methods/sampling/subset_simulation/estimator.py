@@ -15,7 +15,8 @@ from torch import Tensor
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.chains import CHAIN_LENGTH
 from reliability.methods.sampling.estimate import Estimate, Estimator
-from reliability.methods.sampling.subset_simulation.levels import SubsetRun, run_levels
+from reliability.methods.sampling.subset_simulation.levels import SubsetRun
+from reliability.methods.sampling.subset_simulation.smaller_runs import run_within_memory
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 
@@ -66,7 +67,7 @@ class SubsetEstimator(Estimator):
 
     def run(self, rows: Tensor, max_calls: Tensor) -> SubsetRun:
         """One run for the designs at `rows`."""
-        return run_levels(self.batch.select(rows), self._level_size, max_calls, self._stream)
+        return run_within_memory(self.batch.select(rows), self._level_size, max_calls, self._stream)
 
     def estimate(self) -> Estimate:
         return self._pooled.estimate if self._pooled else Estimate.of(self.batch)

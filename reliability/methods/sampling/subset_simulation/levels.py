@@ -57,6 +57,8 @@ class _Level:
     scale: Tensor  # of the chains' moves, [designs]
 
     def select(self, mask: Tensor) -> "_Level":
+        if bool(mask.all()):  # u is too large to copy for nothing
+            return self
         return _Level(
             self.rows[mask],
             self.u[:, mask],

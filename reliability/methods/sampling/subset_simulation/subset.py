@@ -3,6 +3,7 @@
 from reliability.errors import whole
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
+from reliability.methods.dimensions import are_many
 from reliability.methods.execution import Device, check_cov, check_seed, running
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.budget import calls_allowed
@@ -86,7 +87,9 @@ def _plan(problem: StandardProblem, samples: int | None, max_calls: int | None) 
         return affordable_level_size(wanted, calls), calls
     if max_calls is None:
         calls = max(calls, _CALLS_FOR_STATED_SAMPLES * whole("samples", samples))
-    most = min(MAX_NUMBERS // problem.dimensions, int(_FIRST_LEVEL_SHARE * calls))
+    most = int(_FIRST_LEVEL_SHARE * calls)
+    if not are_many(problem.dimensions):  # otherwise a large run is made as several smaller ones
+        most = min(most, MAX_NUMBERS // problem.dimensions)
     return whole("samples", samples, LEAST_LEVEL_SIZE, most), calls
 
 

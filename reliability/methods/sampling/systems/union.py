@@ -18,6 +18,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
+from reliability.methods.dimensions import points_that_fit
 from reliability.methods.sampling.dealing import Source, deal
 from reliability.methods.sampling.estimate import Estimate, Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
@@ -28,8 +29,8 @@ from reliability.methods.sampling.subset_simulation.estimator import (
 from reliability.methods.sampling.subset_simulation.levels import (
     FAILURES_KEPT,
     SubsetRun,
-    run_levels,
 )
+from reliability.methods.sampling.subset_simulation.smaller_runs import run_within_memory
 from reliability.methods.sampling.systems.split import Split, split_into_modes
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
@@ -39,6 +40,7 @@ _NEGLIGIBLE = 1e-3  # of pf, for all modes together: a mode's levels stop once t
 # Failures at which the modes are counted. 1/N lies between 0 and 1, so its mean is soon known.
 _COUNTED_POINTS = 16 * FAILURES_KEPT
 _SOLVER_COUNTED_POINTS = FAILURES_KEPT
+_COUNTED_NUMBERS = 1 << 23  # in all those points: 64 MB
 _COUNTING_SHARE = 0.2  # of the calls, at most
 
 
@@ -69,6 +71,7 @@ def run_by_mode(
     """One run for each mode, and their union, all within `max_calls` [designs]."""
     calls_a_point = split.costly_modes + 1  # the modes, and the whole
     points = _SOLVER_COUNTED_POINTS if split.whole.external else _COUNTED_POINTS
+    points = points_that_fit(points, split.whole.dimensions, _COUNTED_NUMBERS)
     points = max(min(points, int(_COUNTING_SHARE * max_calls.min() / calls_a_point)), 1)
     for_levels = max_calls - points * calls_a_point
 
@@ -80,7 +83,7 @@ def run_by_mode(
         if mode.batch.external and split.costly_modes > 1:
             size = affordable_level_size(level_size, int(allowed.min()))
         negligible = _NEGLIGIBLE * likeliest / len(split.modes)
-        runs.append(run_levels(mode.batch, size, allowed, stream, negligible))
+        runs.append(run_within_memory(mode.batch, size, allowed, stream, negligible))
         likeliest = torch.maximum(likeliest, runs[-1].estimate.probability)
     return runs, _union(split, runs, points, stream)
 
