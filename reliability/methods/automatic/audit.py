@@ -8,6 +8,7 @@ So the audit, nineteen times in twenty, meets any region that holds both an eigh
 import torch
 from torch import Tensor
 
+from reliability.methods.dimensions import points_that_fit
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Estimator, Failures
 from reliability.methods.sampling.importance_sampling.density import Density
@@ -15,9 +16,16 @@ from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 
 _ENOUGH_FAILURES = 24
-USUAL_DRAWS = 1 << 18
+_USUAL_DRAWS = 1 << 18
+_USUAL_NUMBERS = 1 << 28  # past 1,024 coordinates it draws fewer, so as not to outlast the estimate
 _DRAWS_A_ROUND = 4096  # few enough that a likely failure ends the audit early
+_NUMBERS_A_ROUND = 1 << 22  # of u: 32 MB
 _SELDOM_DRAWN = 100.0  # a weight this many times pf is one that a mixture's draws may never show
+
+
+def usual_draws(dimensions: int) -> int:
+    """The most draws of an audit whose size the user has not stated."""
+    return points_that_fit(_USUAL_DRAWS, dimensions, _USUAL_NUMBERS)
 
 
 class Audit(Estimator):
@@ -40,6 +48,7 @@ class Audit(Estimator):
             if len(rows) < batch.size:  # designs only ever drop out
                 batch = self.batch.select(rows)
             draws = min(_DRAWS_A_ROUND, int(calls_left[rows].min()))
+            draws = points_that_fit(draws, batch.dimensions, _NUMBERS_A_ROUND)
             u = self._stream.normal(batch.dimensions, draws)
             g = batch.g(u[:, None])
             self.calls[rows] += draws

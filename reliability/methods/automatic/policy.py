@@ -25,14 +25,15 @@ import torch
 from torch import Tensor
 
 from reliability.methods.automatic import rules
-from reliability.methods.automatic.audit import USUAL_DRAWS, Audit
+from reliability.methods.automatic.audit import Audit, usual_draws
 from reliability.methods.automatic.rules import Route
+from reliability.methods.dimensions import points_that_fit
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.answer import Answer
 from reliability.methods.sampling.estimate import Estimate
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling.estimator import ImportanceEstimator
-from reliability.methods.sampling.importance_sampling.mixture import Mixture
+from reliability.methods.sampling.many_coordinates.blend import plain_density
 from reliability.methods.sampling.subset_simulation.estimator import (
     LEAST_LEVEL_SIZE,
     LEVEL_SIZE,
@@ -57,6 +58,7 @@ _TRIAL_SHARE = 1 / 2  # of the calls left
 # Plain draws for a design in which no step met a failure. They only tighten its bound.
 _DRAWS_FOR_A_BOUND = 1 << 20
 _SOLVER_DRAWS_FOR_A_BOUND = 1 << 12
+_NUMBERS_FOR_A_BOUND = 1 << 30  # in all of them: past 1,024 coordinates there are fewer
 
 
 @dataclass(frozen=True)
@@ -143,14 +145,20 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
 
     stream = group.stream(Draws.importance)
     importance = ImportanceEstimator(group.batch, proposal.density, stream, group.stops_at_nan)
+    importance.known_mean_square = proposal.known_mean_square
     importance.sample((_TRIAL_SHARE * group.budget.left).clamp(max=_TRIAL_DRAWS), target_cov)
     pf = torch.maximum(importance.estimate().probability, subset.estimate.probability)
     # Failures that the audit met and the density would seldom draw must show in its error.
-    importance.known_mean_square = audit.mean_square_missed_by(proposal.density, pf)
+    missed_of_audit = audit.mean_square_missed_by(proposal.density, pf)
+    importance.known_mean_square = torch.maximum(proposal.known_mean_square, missed_of_audit)
 
     # c. The route. Where it is not importance sampling, that draws no more.
-    route = rules.cheapest_sound_route(importance, subset, pf, target_cov)
-    both_miss = rules.both_guided_routes_miss(importance, subset, pf, proposal.is_cut_short)
+    mixture_misses = rules.misses_failures_of(importance, subset, pf) | proposal.is_partial
+    route = rules.cheapest_sound_route(
+        importance, subset, pf, target_cov, mixture_misses, missed_of_audit > 0
+    )
+    # A limit left failures out of the mixture, and subset simulation missed them too.
+    both_miss = proposal.is_cut_short & ~mixture_misses
     route[both_miss & rules.monte_carlo_can_finish(group, pf, target_cov)] = Route.monte_carlo
     # Its limit is on its calls in all, the trial's included, and none of them is paid for yet.
     max_calls = torch.where(route == Route.importance, group.budget.left, importance.calls)
@@ -183,7 +191,8 @@ def _audit(group: DesignGroup, stated_calls: int | None) -> Audit:
     if stated_calls is not None:
         audit.sample(group.budget.left.clamp(max=stated_calls))
     elif not group.batch.external:
-        audit.sample((_AUDIT_SHARE * group.budget.left).clamp(max=USUAL_DRAWS))
+        most = usual_draws(group.batch.dimensions)
+        audit.sample((_AUDIT_SHARE * group.budget.left).clamp(max=most))
     group.budget.charge(audit.calls)
     return audit
 
@@ -200,11 +209,12 @@ def _by_monte_carlo(group: DesignGroup, nothing_failed: Tensor, target_cov: floa
     """Step 3. Where `nothing_failed` so far, it spends the whole budget only if a draw fails."""
     # Importance sampling from the standard normal itself is Monte Carlo. Unlike the method in
     # `sampling/crude`, it gives each design a budget of its own.
-    plain = Mixture.standard_normal(group.batch)
+    plain = plain_density(group.batch)
     stream = group.stream(Draws.monte_carlo_route)
     estimator = ImportanceEstimator(group.batch, plain, stream, group.stops_at_nan)
     left = group.budget.left
     for_a_bound = _SOLVER_DRAWS_FOR_A_BOUND if group.batch.external else _DRAWS_FOR_A_BOUND
+    for_a_bound = points_that_fit(for_a_bound, group.batch.dimensions, _NUMBERS_FOR_A_BOUND)
     estimator.sample(torch.where(nothing_failed, left.clamp(max=for_a_bound), left), target_cov)
     has_failed = estimator.estimate().probability > 0
     estimator.sample(torch.where(has_failed, left, estimator.calls), target_cov)

@@ -50,7 +50,12 @@ def needs_rare_event_method(group: DesignGroup, target_cov: float) -> Tensor:
 
 
 def cheapest_sound_route(
-    trial: ImportanceEstimator, subset: SubsetRun, pf: Tensor, target_cov: float
+    trial: ImportanceEstimator,
+    subset: SubsetRun,
+    pf: Tensor,
+    target_cov: float,
+    mixture_misses: Tensor,
+    misses_failures_of_audit: Tensor,
 ) -> Tensor:
     """The `Route` of each rare design, [designs].
 
@@ -60,6 +65,8 @@ def cheapest_sound_route(
         trial: Importance sampling after its first draws, told of the audit's failures.
         subset: One small run of subset simulation.
         pf: The best figure so far.
+        mixture_misses: Where the mixture leaves out failures that subset simulation meets.
+        misses_failures_of_audit: Where it seldom draws some that the audit met.
     """
     # Calls times cov² is the same however long a route runs, so it ranks them for any target.
     cost = torch.stack(
@@ -69,10 +76,8 @@ def cheapest_sound_route(
             _SUBSET_HANDICAP * subset.estimate.cov**2 * subset.calls,  # Route.subset
         ]
     )
-    mixture_misses = _misses_failures_of(trial, subset, pf)
     cost[Route.importance, mixture_misses] = torch.inf
     # If the mixture covers subset's failures but not the audit's, subset missed the audit's too.
-    misses_failures_of_audit = trial.known_mean_square > 0  # see `Audit.mean_square_missed_by`
     subset_misses = ~mixture_misses & misses_failures_of_audit
     cost[Route.subset, subset_misses] = torch.inf
     # If no cost is known, this gives the first route: Monte Carlo.
@@ -81,19 +86,12 @@ def cheapest_sound_route(
     return route.masked_fill(already_done, Route.importance)
 
 
-def both_guided_routes_miss(
-    trial: ImportanceEstimator, subset: SubsetRun, pf: Tensor, is_cut_short: Tensor
-) -> Tensor:
-    """Where a limit left failures out of the mixture, and subset simulation missed them too."""
-    return is_cut_short & ~_misses_failures_of(trial, subset, pf)
-
-
 def monte_carlo_can_finish(group: DesignGroup, pf: Tensor, target_cov: float) -> Tensor:
     """Where the calls left would bring plain Monte Carlo to its target: a mask, [designs]."""
     return pf * target_cov**2 * group.budget.left > 1 - pf
 
 
-def _misses_failures_of(trial: ImportanceEstimator, subset: SubsetRun, pf: Tensor) -> Tensor:
+def misses_failures_of(trial: ImportanceEstimator, subset: SubsetRun, pf: Tensor) -> Tensor:
     """Where the mixture hardly ever draws some of the failures that subset simulation found.
 
     Such a region is missing from the estimate of importance sampling, and from its error too.

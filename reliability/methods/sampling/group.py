@@ -47,6 +47,9 @@ class Draws(IntEnum):
     audit = 8
     splitting = 9
     second_pilot = 10
+    guiding_run = 11
+    plane_search = 12
+    testing_run = 13
 
 
 def group_blocks(run: Run, samples_held: int = _USUAL_SAMPLES) -> list[slice]:

@@ -6,6 +6,8 @@ For each failure mode on its own, or for the whole limit state if it is not a sy
 2. if asked, make one small run of subset simulation, which needs no gradient;
 3. fit a density over those points and over every failure that has been seen.
 
+A mode with more than a hundred coordinates takes the steps of `many_coordinates/proposal.py`.
+
 The densities of a system's modes are then joined, and the draws are shared out among them. A failed
 draw counts toward pf with a weight w, which makes up for the density that it came from. The
 variance is least if each mode's share is in proportion to its need, the root of its mean w²:
@@ -24,6 +26,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from reliability.methods.dimensions import are_many
 from reliability.methods.sampling.estimate import Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling.density import SLOTS, Density
@@ -34,6 +37,7 @@ from reliability.methods.sampling.importance_sampling.proposal import (
     build_proposal,
     find_design_points,
 )
+from reliability.methods.sampling.many_coordinates.proposal import build_blend
 from reliability.methods.sampling.subset_simulation.levels import SubsetRun, run_levels
 from reliability.methods.sampling.systems.split import Split, split_into_modes
 from reliability.methods.sampling.systems.union import run_by_mode
@@ -74,14 +78,16 @@ def survey(
     if split is not None:
         return _survey_modes(group, split, gradient, level_size, seen)
 
-    search = find_design_points(group, gradient)
+    search = None if are_many(group.batch.dimensions) else find_design_points(group, gradient)
     subset = None
     if level_size:
         max_calls = _SUBSET_SHARE * group.budget.left
         subset = run_levels(group.batch, level_size, max_calls, group.stream(Draws.subset))
         group.budget.charge(subset.calls)
-        seen = [subset.failures, *seen]
-    proposal = build_proposal(group, search, *seen)
+    if search is None:
+        proposal = build_blend(group, gradient, subset, seen)
+    else:
+        proposal = build_proposal(group, search, *([subset.failures] if subset else []), *seen)
     # A system that comes this far had too few calls to be split, so one mode may hide another.
     if has_structure(group.batch):
         proposal.is_cut_short.fill_(True)
@@ -111,14 +117,17 @@ def _survey_modes(
         member = group.for_mode(mode.batch, calls_allowed, number)
 
         known = [_failures_of(mode, member, found) for found in seen if bool(found.filled.any())]
-        if runs:
-            known.append(runs[number].failures)
-        search = find_design_points(member, _gradient_of(mode, gradient))
-        proposal = build_proposal(member, search, *known)
+        run = runs[number] if runs else None
+        if are_many(mode.batch.dimensions):
+            proposal = build_blend(member, _gradient_of(mode, gradient), run, known)
+        else:
+            search = find_design_points(member, _gradient_of(mode, gradient))
+            proposal = build_proposal(member, search, *known, *([run.failures] if run else []))
 
         need = _need(member, proposal.density, is_alone=len(split.modes) == 1)
-        if runs:  # a need is never less than p, which the trial may have missed
-            need = torch.maximum(need, runs[number].estimate.probability)
+        if run:  # a need is never less than p, which the trial may have missed
+            need = torch.maximum(need, run.estimate.probability)
+        need = torch.maximum(need, proposal.known_mean_square.sqrt())
         proposals.append(proposal)
         needs.append(need)
         calls.append(member.budget.spent)
@@ -175,4 +184,7 @@ def _joined(split: Split, proposals: Sequence[Proposal], needs: Tensor) -> Propo
         rival_share=(by_mode("rival_share") * matters).amax(-1),
         is_cut_short=(by_mode("is_cut_short") & matters).any(-1),
         plain_draws=by_mode("plain_draws").amin(-1),
+        is_partial=(by_mode("is_partial") & matters).any(-1),
+        # A mode's weights grow as its share of the draws falls.
+        known_mean_square=(by_mode("known_mean_square") / density.share).sum(-1),
     )

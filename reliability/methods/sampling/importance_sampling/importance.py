@@ -79,8 +79,9 @@ def _solve(
     proposal = survey(group, gradient).proposal
     stream = group.stream(Draws.importance)
     estimator = ImportanceEstimator(group.batch, proposal.density, stream, group.stops_at_nan)
+    estimator.known_mean_square = proposal.known_mean_square
     estimator.sample(group.budget.left.clamp(max=most_draws), target_cov)
     estimate = group.settle(estimator)
     answer = group.answer(estimate, target_cov, estimate.plain_draws + proposal.plain_draws)
-    answer.doubt_coverage(proposal.is_cut_short)
+    answer.doubt_coverage(proposal.is_cut_short | proposal.is_partial)
     return answer

@@ -46,6 +46,8 @@ class Proposal:
     rival_share: Tensor  # the probability of the second likeliest region, over that of the first
     is_cut_short: Tensor  # whether a limit ended the work while known failures were uncovered
     plain_draws: Tensor  # those made to look for failure, beyond the group's pilot
+    is_partial: Tensor  # whether failure has too many regions for any density to cover
+    known_mean_square: Tensor  # the mean of w² that failures from other draws show; or zero
 
 
 def find_design_points(group: DesignGroup, gradient: str | None) -> DesignPointSearch:
@@ -93,6 +95,8 @@ def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failure
         rival_share=torch.maximum(_rival_share(regions.share), _rival_share(mixture.share)),
         is_cut_short=is_cut_short,
         plain_draws=plain_draws,
+        is_partial=torch.zeros_like(is_cut_short),
+        known_mean_square=torch.zeros_like(plain_draws),
     )
 
 

@@ -1,0 +1,1 @@
+"""Importance sampling where u has too many coordinates for a covariance matrix."""
