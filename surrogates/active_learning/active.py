@@ -24,6 +24,8 @@ from surrogates.active_learning.no_value import allow_for_out_of_range
 from surrogates.active_learning.parts import Parts
 
 MAX_CALLS = 2000  # a process costs the cube of its points
+_MOST_INPUTS = 300  # of one component: a plane through more would take all the usual calls
+_MOST_COORDINATES = 2000  # of the problem: a population then holds 260 MB
 _MAX_BATCH = 256
 _CALLS_BEYOND_A_PLANE = 4  # the fewest calls allowed are the coordinates and these
 
@@ -72,12 +74,9 @@ def active(
             "state. Use method=auto or form, or make its values a design parameter."
         )
     with running(problem, device) as run:
-        least_calls = Parts.of(run.problem.first_design).most_dimensions + _CALLS_BEYOND_A_PLANE
-        if least_calls > MAX_CALLS:
-            raise InputError(
-                f"active learning needs more calls than there are random values: {least_calls:,} "
-                f"here, which is over its limit of {MAX_CALLS:,}. Use method=auto."
-            )
+        inputs = Parts.of(run.problem.first_design).most_dimensions
+        _refuse_too_many(inputs, run.problem.dimensions)
+        least_calls = inputs + _CALLS_BEYOND_A_PLANE
         options = Options(
             max_calls=whole("max_calls", max_calls, least_calls, MAX_CALLS),
             batch=whole("batch", batch, 1, _MAX_BATCH),
@@ -97,4 +96,13 @@ def active(
         learned = sweep(learn, LearnedAnswer, one_by_one, device, threads, "Active learning")
         return sampled_result(
             problem, run.problem, learned.answer, "active", surrogate_error=learned.surrogate_error
+        )
+
+
+def _refuse_too_many(inputs: int, dimensions: int) -> None:
+    if inputs > _MOST_INPUTS or dimensions > _MOST_COORDINATES:
+        raise InputError(
+            f"active learning takes at most {_MOST_INPUTS} random values in one component and "
+            f"{_MOST_COORDINATES:,} in all, since it needs more calls than there are random "
+            f"values. This problem has {inputs:,} and {dimensions:,}. Use method=auto."
         )

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from reliability.methods.sampling.group import DesignGroup
 from reliability.methods.sampling.importance_sampling.density import Density
-from reliability.methods.sampling.importance_sampling.mixture import Mixture
+from reliability.methods.sampling.many_coordinates.blend import plain_density
 from reliability.methods.sampling.survey import survey
 from reliability.numerics.normal import Z95
 from reliability.numerics.streams import Stream
@@ -69,5 +69,5 @@ class ProcessSampler:
         problem = StandardProblem(stated, self._calls.device)
         group = DesignGroup.start(problem, slice(None), _CALLS_FOR_MIXTURE, seed)
         if bool(group.pilot.flipped):  # failure is likely, and plain draws will do
-            return Mixture.standard_normal(group.batch)
+            return plain_density(group.batch)
         return survey(group, "autograd").proposal.density

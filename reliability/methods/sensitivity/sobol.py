@@ -18,8 +18,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from reliability.errors import whole
+from reliability.errors import InputError, whole
 from reliability.methods.design_point.gradients import gradient_if_any
+from reliability.methods.dimensions import points_that_fit
 from reliability.methods.execution import Device, check_seed, nan_status, running
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
 from reliability.methods.sampling.importance_sampling.density import SLOTS
@@ -33,6 +34,8 @@ from reliability.runtime.records import Record
 
 _MOST_SAMPLES = 10**9
 _DRAWS_A_ROUND = 4096
+_NUMBERS_A_ROUND = 1 << 22  # of u: past 1,024 coordinates a round has fewer draws
+_MOST_VARIABLES = 1000  # each has every coordinate drawn again, so the time grows as their square
 _COPIES_HELD = 4  # of a round's draws: the failures, the fresh ones and their two mixtures
 _SETUP_CALLS_A_SAMPLE = 20  # the budget for building the density, which it seldom needs
 _SUBSET_LEVEL_SIZE = 1000  # of the run that looks for regions without a design point
@@ -83,6 +86,7 @@ def sobol_indices(
     samples = whole("samples", samples, SLOTS, _MOST_SAMPLES)
     seed = check_seed(seed)
     with running(problem, device) as run:
+        _refuse_too_many(len(run.problem.first_design.transform.coordinates))
         gradient = gradient_if_any(run.problem)
 
         def solve(rows: slice) -> _Indices:
@@ -109,6 +113,14 @@ def sobol_indices(
         status=status_words(indices.status),
         details={},
     )
+
+
+def _refuse_too_many(variables: int) -> None:
+    if variables > _MOST_VARIABLES:
+        raise InputError(
+            f"Sobol indices take at most {_MOST_VARIABLES:,} random variables, and this problem "
+            f"has {variables:,}. State like variables as one vector with `size`, or use FORM's α."
+        )
 
 
 class _WeightedSum:
@@ -140,7 +152,8 @@ def _indices(group: DesignGroup, gradient: str | None, samples: int) -> _Indices
         nan_weight.add_((g.isnan() * weights).sum(-1))
         return weights * torch.where(g.isnan(), ~flipped[:, None], g <= 0)
 
-    count = min(_DRAWS_A_ROUND, samples) // SLOTS * SLOTS
+    fitting = points_that_fit(_DRAWS_A_ROUND, batch.dimensions, _NUMBERS_A_ROUND)
+    count = max(min(fitting, samples) // SLOTS, 1) * SLOTS
     rounds = math.ceil(samples / count)
     for _ in range(rounds):
         u = proposal.density.draw(count, stream)
@@ -160,7 +173,7 @@ def _indices(group: DesignGroup, gradient: str | None, samples: int) -> _Indices
     too_few = failing.total**2 < _LEAST_EFFECTIVE_SAMPLES * failing.squares
     spoiled = (nan_weight > _HARMLESS_NAN_SHARE * failing.total) & (group.problem.on_nan != "fail")
     status = mark(all_ok(failing.total), too_few, Status.uneven_weights)
-    status = mark(status, proposal.is_cut_short, Status.regions_missed)
+    status = mark(status, proposal.is_cut_short | proposal.is_partial, Status.regions_missed)
     status = mark(status, none_failed, Status.no_failures)
     status = mark(status, none_failed & flipped, Status.all_failures)
     return _Indices(
