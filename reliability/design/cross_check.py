@@ -231,7 +231,8 @@ def with_disagreements(result: Result, check: CrossCheck) -> Result:
     design keeps its verdict only if both give the same. One that is in doubt has no interval.
     """
     status = np.array(result.status, dtype=object)
-    disputed = (status == "ok") & (check.disagrees | check.in_doubt)
+    # With many variables FORM has a rough check of its own, whose interval this one replaces.
+    disputed = np.isin(status, ("ok", "disagreement")) & (check.disagrees | check.in_doubt)
     status[disputed] = "disagreement"
     spans_both = torch.as_tensor(disputed & check.sampled, device=result.pf.device)
     pf = result.pf.detach()
