@@ -1,6 +1,7 @@
 """Time and peak memory at ten times the size, and beside a busy core: python -m benchmarks.scaling
 
-Every case runs in a process of its own, so that its peak memory is its own.
+Every case runs in a process of its own, so that its peak memory is its own. To measure only the
+growth with the number of coordinates: python -m benchmarks.scaling coordinates
 """
 
 import resource
@@ -28,6 +29,13 @@ def series(members):
     variables = {f"r{i}": rel.Lognormal(mean=235, cov=0.15) for i in range(members)}
     margins = [f"{name} - load" for name in variables]
     return rel.Problem(variables | {"load": rel.Normal(mean=100, std=5)}, {"series": margins})
+
+
+def long_sum(method, count):
+    """A vector of lognormals, whose sum curves the surface in every coordinate. β is about 4."""
+    variables = {"x": rel.Lognormal(mean=1, cov=0.2, size=count)}
+    problem = rel.Problem(variables, f"{count} + 0.8 * sqrt({count}) - sum(x)")
+    return partial(method, problem)
 
 
 def training(rows):
@@ -59,6 +67,14 @@ CASES = {  # the usual size, and the work at a size
     "`auto`, members of a series": (100, lambda n: partial(rel.auto, series(n))),
     "Training, rows (10 folds, 100 iterations)": (1024, training),
 }
+COORDINATES = (200, 2000, 20_000)
+BY_COORDINATES = {  # with less than the usual effort, so that the table takes about two minutes
+    "FORM": rel.form,
+    "`auto`, to 3%": partial(rel.auto, target_cov=0.03),
+    "`importance`, to 3%": partial(rel.importance, target_cov=0.03),
+    "`subset`, 4,000 a level": partial(rel.subset, samples=4000),
+    "Monte Carlo, 20,000 samples": partial(rel.monte_carlo, samples=20_000),
+}
 
 
 def measure(case, size):
@@ -67,14 +83,26 @@ def measure(case, size):
 
 
 def child(case, size):
-    usual, prepare = CASES[case]
+    if case in CASES:
+        (usual, prepare), seconds = CASES[case], 1.5
+    else:
+        usual, prepare, seconds = 0, partial(long_sum, BY_COORDINATES[case]), 0.5
     prepare(max(usual // 10, 10))()  # first calls load code
     work, times = prepare(size), []
-    while sum(times) < 1.5:
+    while sum(times) < seconds:
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
     print(np.median(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+
+
+def by_coordinates():
+    print("| Coordinates |", *(f"{count:,}: time, s | Peak, MB |" for count in COORDINATES))
+    print("|---|" + "--:|--:|" * len(COORDINATES))
+    for case in BY_COORDINATES:
+        found = [measure(case, count) for count in COORDINATES]
+        cells = [f"{seconds:.2f} | {peak:.0f} |" for seconds, peak in found]
+        print(f"| {case} |", *cells, flush=True)
 
 
 def main():
@@ -95,7 +123,14 @@ def main():
             f"{large[1]:.0f} | {crowded[0] / small[0]:.1f}× |",
             flush=True,
         )
+    print()
+    by_coordinates()
 
 
 if __name__ == "__main__":
-    child(sys.argv[1], int(sys.argv[2])) if len(sys.argv) > 1 else main()
+    if sys.argv[1:] == ["coordinates"]:
+        by_coordinates()
+    elif len(sys.argv) > 1:
+        child(sys.argv[1], int(sys.argv[2]))
+    else:
+        main()
