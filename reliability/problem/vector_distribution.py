@@ -96,10 +96,10 @@ def with_vectors(distribution: JointDistribution, parameters: Parameters) -> Joi
         return distribution
     for first, second, _ in distribution.correlation:
         _refuse_any_vector("correlation", (first, second), extents)
-    count = sum(variables[name].size or 1 for name in distribution.random_names)
+    count = sum(variables[name].size or 0 for name in distribution.random_names)
     if count > MAX_COORDINATES:
         raise InputError(
-            f"variables: {count:,} random values in all are over the limit of "
+            f"variables: {count:,} entries of vectors in all are over the limit of "
             f"{MAX_COORDINATES:,}. Use shorter vectors."
         )
     scalars = {name: variable for name, variable in variables.items() if name not in extents}

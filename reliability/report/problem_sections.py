@@ -109,6 +109,8 @@ def _stated(value: Any) -> str:
         return value
     if isinstance(value, float):
         return f"{value:g}"
+    if value is None:
+        return "null"
     if not isinstance(value, list) or any(isinstance(item, dict | list) for item in value):
         return in_words(value)
     if len(value) <= _MOST_LISTED:

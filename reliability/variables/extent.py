@@ -13,7 +13,7 @@ from reliability.numerics.quantiles import Array
 
 VECTOR_KEYS = ("size", "correlation_length", "kernel", "at")
 KERNELS = ("exponential", "gaussian")
-MAX_COORDINATES = 20_000  # of one problem, all variables together
+MAX_COORDINATES = 20_000  # of one problem, all vectors together
 
 _AXES = ("x", "y", "z")
 _RANGE_KEYS = ("start", "stop", "num", "step")

@@ -175,7 +175,7 @@ def test_a_point_without_a_value_is_put_in_words():
         ({"copulas": [{"between": ["r", "x"], "family": "frank", "theta": 2}]}, "x is a vector"),
         ({"x": {"size": 0}}, "size"),
         ({"x": {"size": 2.5}}, "size"),
-        ({"x": {"size": 20_000}}, "20,001 random values in all"),
+        ({"x": {"size": 20_000}, "r": {"size": 2}}, "20,002 entries of vectors in all"),
         ({"x": {"mean": "r"}}, "cannot depend on the variable r"),
         ({"x": {"mean": "half"}, "formulas": {"half": "r / 2"}}, "depend on the variable r"),
         ({"r": {"mean": "sum(x)"}}, "variables.r: x is a vector"),
