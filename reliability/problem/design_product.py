@@ -14,14 +14,14 @@ import numpy as np
 from torch import Tensor
 
 from reliability.errors import InputError, brief, located, mapping
+from reliability.problem.design_grid import parse_grid
+from reliability.problem.design_table import parse_table
 from reliability.problem.designs import (
     Axis,
     Designs,
     check_size,
     is_text,
     named_labels,
-    parse_grid,
-    parse_table,
 )
 from reliability.tables.names import best_matches, differs_in_case
 

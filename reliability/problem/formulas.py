@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reliability.errors import InputError, brief, located, number
-from reliability.problem.designs import parse_grid
+from reliability.problem.design_grid import parse_grid
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Computed, Node, Whole, is_fork
 from reliability.problem.notation import as_python_reads, words_of

@@ -3,7 +3,8 @@
 import pytest
 
 from reliability.errors import InputError
-from reliability.problem.designs import parse_grid, parse_table
+from reliability.problem.design_grid import parse_grid
+from reliability.problem.design_table import parse_table
 
 
 @pytest.mark.parametrize(
