@@ -19,6 +19,7 @@ _MIN_SIMILARITY = 0.5  # of a name worth suggesting, from 0 (nothing in common) 
 _MAX_DIGITS = 18  # of a whole number given as text; any such number fits in 64 bits
 # A name with one word of a pair is never suggested for a name with the other, however alike.
 _OPPOSITES = (("min", "max"), ("lower", "upper"))
+_SYNONYMS = {"min": "lower", "minimum": "lower", "max": "upper", "maximum": "upper"}
 
 
 class InputError(ValueError):
@@ -69,17 +70,26 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         name: What the user wrote.
         known: The names that would have been accepted.
     """
-    by_lower_case = {option.lower(): option for option in known}
-    written = str(name)[:_MAX_COMPARED_CHARACTERS].lower()
-    candidates = [option for option in by_lower_case if not _are_opposites(written, option)]
-    matches = difflib.get_close_matches(written, candidates, n=1, cutoff=_MIN_SIMILARITY)
-    hint = f" Did you mean '{by_lower_case[matches[0]]}'?" if matches else ""
+    options = list(dict.fromkeys(known))
+    written = str(name)[:_MAX_COMPARED_CHARACTERS]
+    nearest = _nearest(written, options)
+    hint = f" Did you mean '{nearest}'?" if nearest else ""
 
-    options = list(by_lower_case.values())
     listed = ", ".join(options[:_MAX_LISTED_NAMES])
     if len(options) > _MAX_LISTED_NAMES:
         listed += ", ..."
     return InputError(f"unknown {kind} {brief(name)}.{hint} Known: {listed or 'none'}.")
+
+
+def _nearest(written: str, options: list[str]) -> str | None:
+    """The option that is spelt most like a name. Letter case decides only between D and d."""
+    lower = written.lower()
+    if lower not in map(str.lower, options) and _SYNONYMS.get(lower) in options:
+        return _SYNONYMS[lower]
+    candidates = [option.lower() for option in options if not _are_opposites(lower, option.lower())]
+    matches = difflib.get_close_matches(lower, candidates, n=1, cutoff=_MIN_SIMILARITY)
+    spellings = [option for option in options if option.lower() in matches]
+    return next(iter(difflib.get_close_matches(written, spellings, n=1, cutoff=0)), None)
 
 
 def _are_opposites(first: str, second: str) -> bool:

@@ -204,17 +204,23 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
 
     with located(f"{_source_of(problem, settings)}, method={method_name}"):
         result = method(problem)
+    check = None
     if result.method[0] in cross_check.APPROXIMATIONS:
-        result, findings = _checked_by_sampling(result, extent, settings)
-    else:
-        findings = simulation.result_findings(result)
+        check = _check_by_sampling(result, extent, settings)
+        result = cross_check.with_disagreements(result, check)
+    chosen = question.answer(result, extent) if question else None
+    first_chosen = next((row for row in chosen.row if row is not None), None) if chosen else None
+
+    findings = simulation.result_findings(result, first_chosen)
+    if check is not None:
+        simulation.add_cross_check(findings, check, result.method[0])
     findings.record["method"] = method_name
 
     first_order: FormResult | str | None = result if isinstance(result, FormResult) else None
     if with_sensitivities and first_order is None:  # FORM's result has its own
         try:
             first_order = form(problem, device=device)
-            simulation.add_sensitivities(findings, result, first_order)
+            simulation.add_sensitivities(findings, result, first_order, first_chosen)
         except InputError as error:
             first_order = str(error)
             findings.attention.append(f"No sensitivities were computed: {error}")
@@ -223,18 +229,17 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
         simulation.add_sobol(findings, result, indices)
     if sizing:
         simulation.add_sizing(findings, sizing)
-    chosen = question.answer(result, extent) if question else None
     if chosen:
         add_choice(findings, chosen)
     add_calculations(findings, result, first_order, shown, chosen.row if chosen else ())
     return findings
 
 
-def _checked_by_sampling(
+def _check_by_sampling(
     result: Result, extent: str, settings: dict[str, Any]
-) -> tuple[Result, Findings]:
-    """An approximation and its findings, in which no design is `ok` if sampling disputes it."""
-    check = cross_check.check_by_sampling(
+) -> cross_check.CrossCheck:
+    """What a short run of sampling makes of an approximation."""
+    return cross_check.check_by_sampling(
         result.problem,
         result.beta.detach().cpu().numpy(),
         extent=extent,
@@ -242,10 +247,6 @@ def _checked_by_sampling(
         seed=settings["seed"],
         device=settings["device"],
     )
-    result = cross_check.with_disagreements(result, check)
-    findings = simulation.result_findings(result)
-    simulation.add_cross_check(findings, check, result.method[0])
-    return result, findings
 
 
 def _wants_sensitivities(problem: Problem, settings: dict[str, Any]) -> bool:

@@ -95,6 +95,7 @@ class Question:
             raise InputError("choosing needs a target: set target_beta or target_pf.")
         if checked(problem).designs.is_grid and not problem.design:
             raise InputError("there is nothing to choose from: state design_table or design.")
+        # Reading a further column adds to the table's warnings, and only the new ones are given.
         doubts = checked(problem).designs.remarks.warnings
         already_given = len(doubts)
         with located("for_each"):
@@ -107,7 +108,11 @@ class Question:
 
     @torch.no_grad()
     def answer(self, result: Result, extent: str) -> Choice:
-        """The choice, from a method's result for every design."""
+        """The choice, from a method's result for every design.
+
+        The contest knows each design's case and weight. `settle` samples again the designs that
+        decide it, which gives the standings: whether each meets the target, or is undecided.
+        """
         settled = settle(result, self.contest, extent)
         known = settled.standings
         chosen = self.contest.chosen(known)

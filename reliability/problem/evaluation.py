@@ -1,7 +1,7 @@
 """Every named quantity of a problem, at given values of its variables or at random draws."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +14,13 @@ from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.checked import CPU, CheckedProblem
+from reliability.problem.designs import Designs
 from reliability.problem.limit_state import component_titles, components
 from reliability.problem.parameters import DesignValues
 from reliability.problem.program import Program
+from reliability.tables.cells import tidy
+from reliability.tables.names import match_name
+from reliability.tables.remarks import Remarks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -91,6 +95,30 @@ def evaluate_at(problem: CheckedProblem, stated: Mapping[str, Any]) -> dict[str,
     if not any(_has_points(problem, name, value) for name, value in given.items()):
         return {key: value[:, 0].clone() for key, value in found.items()}
     return {key: value.squeeze(0).clone() for key, value in found.items()}
+
+
+def designs_labelled(
+    designs: Designs, labels: Mapping[str, str], replaced: Collection[str]
+) -> Designs:
+    """The designs that have these texts, at one point of each axis whose values are `replaced`."""
+    is_kept = np.ones(len(designs), dtype=bool)
+    for name, text in labels.items():
+        header = match_name(name, designs.labels)
+        if header is None:
+            raise InputError(
+                f"{name}: expected numbers, got {brief(text)}. A text picks designs by a column "
+                f"of text, of which the problem has: {', '.join(designs.labels) or 'none'}."
+            )
+        column = [tidy(str(cell)) for cell in designs.labels[header]]
+        if tidy(text) not in column:
+            raise unknown(header, text, column)
+        is_kept &= np.array(column) == tidy(text)
+    for name, values in designs.columns().items():
+        if name in replaced and name in designs.crossed:
+            is_kept &= (values == values[0]).cpu().numpy()
+    if not is_kept.any():
+        raise InputError(f"no design has all of {brief(dict(labels))}.")
+    return replace(designs.at_rows(np.flatnonzero(is_kept)), remarks=Remarks())
 
 
 def _checked_values(problem: CheckedProblem, stated: Mapping[str, Any]) -> dict[str, Tensor]:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from reliability.errors import InputError, brief, unknown
-from reliability.problem import notation, terms
+from reliability.problem import notation, slips, terms
 from reliability.problem.expression_tree import Comparison, Name, Names, Value
 from reliability.problem.functions import unknown_function
 from reliability.problem.program import Program
@@ -75,10 +75,12 @@ class Expression:
         self.root, self.size = parser.build(self.syntax, depth=0)
         self.names = frozenset(parser.used_names)
         self.definitions = parser.definitions
+        if warning := slips.decimal_comma_in(self.text, self.syntax):
+            vocabulary.warnings[warning] = None
         if self.size is not None and not may_be_vector:
             raise InputError(
-                f"{brief(self.text)} gives {self.size:,} values, and one is needed here. Take "
-                "their min(), max(), sum() or mean(), or one entry such as x[0]."
+                f"{brief(self.text)} gives a vector of {self.size:,}, and one number is needed. "
+                "Take its min(), max(), sum() or mean(), or one entry such as x[0]."
             )
         if getattr(self.root, "depth", 0) > MAX_DEPTH:
             raise InputError(
@@ -133,6 +135,8 @@ class _Parser:
                 raise InputError("write 'and' in place of &, and 'or' in place of |.")
             case ast.Compare(ops=ops) if all(type(op) in _COMPARISONS for op in ops):
                 return self._comparison(syntax, depth)
+            case ast.List(elts=[ast.BinOp() as inner]):  # as design codes bracket a long term
+                return self.build(inner, depth)
             case ast.List(elts=items):
                 return terms.listed([self.build(item, depth) for item in items])
             case ast.Subscript(value=vector, slice=place):
@@ -143,6 +147,8 @@ class _Parser:
                 return terms.called(name, [self.build(one, depth) for one in arguments])
             case ast.IfExp():
                 raise InputError("'if' is not allowed in an expression. Write where(test, a, b).")
+        if hint := slips.hint_for_syntax(syntax):
+            raise InputError(f"{brief(self._text)} has something that is not allowed: {hint}")
         raise InputError(
             f"{brief(self._text)} has something that is not allowed ({type(syntax).__name__}). An "
             f"expression takes numbers, names, + - * / ^, comparisons and {', '.join(FUNCTIONS)}. "

@@ -75,6 +75,9 @@ def read_problem(path: Path, edit: Callable[[dict[str, Any]], None] | None = Non
         if content is None:
             raise InputError("the file is empty. It needs 'variables' and 'limit_state'.")
         _check_version(content)  # before the keys, since a later format may have new ones
+        content = mapping(content)
+        if "utilization" in content and "utilisation" not in content:  # as it is spelt in America
+            content["utilisation"] = content.pop("utilization")
         content = mapping(content, KEYS)
         if edit:
             edit(content)

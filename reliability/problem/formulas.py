@@ -16,9 +16,12 @@ from reliability.problem.shapes import is_test, nodes_in
 from reliability.problem.vocabulary import Vocabulary
 
 MAX_LIST_ITEMS = 20_000  # as many as a vector variable may have
-# A formula may always have this many forks. With more, it may repeat each so often on average.
-_MOST_FORKS = 16
-_MOST_REPEATS = 4
+
+# A fork is a `min`, a `max`, a `where` or a comparison, and the methods search each side of one
+# apart. A formula that shows many forks once it is written out, most of them copies of a few,
+# would take too long for that.
+_MOST_FORKS = 16  # so many are always searched apart
+_MOST_COPIES = 4  # of each different fork, on average
 
 
 def is_list(entry: object) -> bool:
@@ -46,17 +49,17 @@ def formula_text(entry: Any) -> str:
 
 def with_formulas(vocabulary: Vocabulary, texts: Mapping[str, str]) -> Vocabulary:
     """The vocabulary with these formulas parsed, in an order in which they can be worked out."""
-    formulas: dict[str, Expression] = {}
+    formulas: dict[str, Expression] = {}  # it grows, so each formula knows those before it
     vocabulary = replace(vocabulary, formulas=formulas)
     for name in _in_order(texts):
         with located(f"formulas.{name}"):
             formula = Expression(texts[name], vocabulary, may_be_vector=True)
-        formula.root = _whole_if_tangled(formula.root)
+        formula.root = _whole_if_forks_multiply(formula.root)
         formulas[name] = formula
     return vocabulary
 
 
-def _whole_if_tangled(root: Node) -> Node:
+def _whole_if_forks_multiply(root: Node) -> Node:
     """Keep a formula whole if its branches would multiply, as in the steps of an iteration.
 
     A formula that uses the one before it twice has twice as many branches as that one. The methods
@@ -65,7 +68,7 @@ def _whole_if_tangled(root: Node) -> Node:
     if not isinstance(root, Computed) or root.forks <= _MOST_FORKS or is_test(root):
         return root
     distinct = sum(map(is_fork, nodes_in(root)))
-    return Whole(root) if root.forks > _MOST_REPEATS * distinct else root
+    return Whole(root) if root.forks > _MOST_COPIES * distinct else root
 
 
 def _in_order(texts: Mapping[str, str]) -> list[str]:
@@ -84,6 +87,7 @@ def _in_order(texts: Mapping[str, str]) -> list[str]:
             "them, or iterate in a Python function."
         ) from None
 
+    # The sorter's own order would shuffle the formulas, and the report should keep the user's.
     ordered: dict[str, None] = {}
     waiting = list(texts)[::-1]
     while waiting:

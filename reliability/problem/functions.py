@@ -122,6 +122,8 @@ _ADVICE = {
     "lg": "For base 10, write log10(x).",
     "log2": "Write ln(x) / ln(2).",
     "atan2": "Write atan2(y, x), with y first.",  # Excel's ATAN2 takes x first
+    "if": "Write where(test, a, b).",
+    "iif": "Write where(test, a, b).",
     "cot": "Write 1 / tan(x).",
     "sec": "Write 1 / cos(x).",
     "csc": "Write 1 / sin(x).",

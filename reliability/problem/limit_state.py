@@ -21,7 +21,7 @@ FAILURE_KEYS = ("limit_state", "fails_when", "utilisation")
 
 
 class Formula:
-    """A limit state written as an expression.
+    """A limit state written as an expression. The named `formulas` are plain `Expression`s.
 
     Args:
         stated_as: One of `FAILURE_KEYS`, which says what the expression means.

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable
 
 from reliability.errors import InputError, brief
+from reliability.problem.slips import hint_for_text
 
 # Added to a name that is a Python keyword. The prime counts as a letter, but nobody types it.
 _KEYWORD_SUFFIX = "_ʹ"
@@ -44,7 +45,7 @@ def syntax_of(text: str, names: Iterable[str] = ()) -> ast.expr:
             return ast.parse("".join(pieces), mode="eval").body
     except (SyntaxError, ValueError) as error:
         cause = getattr(error, "msg", error)
-        hint = " To compare, write ==." if re.search(r"(?<![<>=!])=(?!=)", text) else ""
+        hint = hint_for_text(text)
         raise InputError(f"{brief(text)} is not a valid expression: {cause}.{hint}") from None
     except (RecursionError, MemoryError):
         raise InputError("the expression has too many terms or nests too deeply.") from None

@@ -12,7 +12,8 @@ from reliability.errors import InputError, brief, choice, warn
 from reliability.problem.angles import unconverted_angles
 from reliability.problem.checked import CheckedProblem, check_problem
 from reliability.problem.dependence_notes import doubts_on_dependence
-from reliability.problem.evaluation import evaluate_at, sample_of
+from reliability.problem.designs import is_text
+from reliability.problem.evaluation import designs_labelled, evaluate_at, sample_of
 from reliability.problem.limit_state import FAILURE_KEYS, LimitState
 from reliability.problem.sections import target_of
 from reliability.problem.wrong_way_round import doubts_on_failure
@@ -124,6 +125,7 @@ class Problem:
         Args:
             **values: A number, or a list of points, for any variable, design parameter or
                 constant. The other variables are as they are when all stand at their medians.
+                A text, as in `Section="HEA 200"`, keeps only the designs that have it.
 
         Returns:
             By name, [designs]. With lists it is [designs, points], or [points] for one design.
@@ -139,7 +141,12 @@ class Problem:
             >>> tie.evaluate(fy=235)["NR"].tolist()
             [94.0, 117.5]
         """
-        return evaluate_at(self._checked, values)
+        labels = {name: text for name, text in values.items() if is_text(text)}
+        numbers = {name: value for name, value in values.items() if name not in labels}
+        if not labels:
+            return evaluate_at(self._checked, numbers)
+        designs = designs_labelled(self._checked.designs, labels, replaced=numbers)
+        return evaluate_at(checked(self.replace(design=None, design_table=designs)), numbers)
 
     def sample(self, n: int, seed: int = 0) -> "DataFrame":
         """The quantities of `evaluate` for `n` random draws, one a row, design after design.

@@ -14,6 +14,7 @@ from reliability.problem.python_function import Function
 MAX_SYSTEM_DEPTH = 24
 MAX_COMPONENTS = 5000
 
+# The keys that say what kind of limit state follows. Any other key is a failure mode's name.
 _KINDS = ("python", "series", "parallel", "fails_when", "utilisation")
 _LIKE_A_KIND = 0.8  # difflib's ratio: about one wrong letter in six
 
@@ -36,11 +37,18 @@ def parse_limit_state(
     depth: int = 0,
     stated_as: str = "limit_state",
 ) -> LimitState:
-    """The limit state for a string, a callable, one of `_KINDS`, or a series of named modes."""
+    """The limit state for a string, a callable, one of `_KINDS`, or a series of modes.
+
+    Args:
+        stated_as: The nearest of `FAILURE_KEYS` above this entry. It says whether an expression
+            in it is a margin, a condition of failure or a utilisation.
+    """
     if isinstance(entry, str):
         return Formula(entry, known, stated_as)
     if callable(entry):
         return _function(entry, known, "", stated_as)
+    if isinstance(entry, list | tuple) and stated_as != "limit_state":
+        entry = {"series": entry}
     if not isinstance(entry, Mapping) or not entry:
         raise InputError(
             f"expected an expression, named failure modes, or one of {', '.join(_KINDS)}; got "
@@ -72,14 +80,18 @@ def parse_limit_state(
 
 def _check_is_no_misspelt_kind(modes: dict[str, Any]) -> None:
     """As the name of a mode, `paralel` or `fail_when` would turn the meaning round in silence."""
-    for name in modes:
-        if difflib.get_close_matches(name.lower(), _KINDS, cutoff=_LIKE_A_KIND):
+    for name, content in modes.items():
+        as_long = [kind for kind in _KINDS if abs(len(kind) - len(name)) <= 1]  # not c_parallel
+        is_misspelt = difflib.get_close_matches(name.lower(), as_long, cutoff=_LIKE_A_KIND)
+        # A lone key over several parts, as in `all_of: [a, b]`, was meant as a kind of system.
+        is_unknown_system = len(modes) == 1 and not _is_one_mode(content)
+        if is_misspelt or is_unknown_system:
             raise unknown("key", name, _KINDS)
-        mode = modes[name]
-        is_a_mode = isinstance(mode, str) or callable(mode)
-        is_a_mode |= isinstance(mode, Mapping) and len(mode) == 1
-        if len(modes) == 1 and not is_a_mode:
-            raise unknown("key", name, _KINDS)
+
+
+def _is_one_mode(content: object) -> bool:
+    has_one_key = isinstance(content, Mapping) and len(content) == 1
+    return isinstance(content, str) or callable(content) or has_one_key
 
 
 def _function(function: Any, known: Collection[str], label: str, stated_as: str) -> Function:

@@ -21,7 +21,7 @@ from reliability.problem.expression_tree import (
 )
 from reliability.problem.functions import OF_ONE_ARGUMENT, OF_SEVERAL_ARGUMENTS, interpolate
 from reliability.problem.shapes import is_test
-from reliability.problem.vectors import REDUCTIONS, Entry, Reduction, Vector
+from reliability.problem.vectors import REDUCTIONS, Entry, Reduction, Vector, all_entries
 
 FUNCTIONS = (*OF_ONE_ARGUMENT, *OF_SEVERAL_ARGUMENTS, *REDUCTIONS, "where", "interp")
 
@@ -111,7 +111,10 @@ def entry(vector: Term, place: Term) -> Term:
         raise InputError("only a vector takes an index in [ ]. For grouping, write ( ).")
     index = place.node
     if not isinstance(index, float) or not index.is_integer():
-        raise InputError("an index must be a plain whole number, as in x[3].")
+        raise InputError(
+            "an index must be a plain whole number, as in x[3]. To read x at a position L among "
+            "its points z, write interp(L, z, x)."
+        )
     if not -vector.size <= index < vector.size:
         raise InputError(
             f"the index {index:g} is outside a vector of {vector.size:,} entries, which are "
@@ -179,12 +182,14 @@ def _where(arguments: Sequence[Term]) -> Term:
 
 
 def _interp(x: Term, xs: Term, ys: Term) -> Term:
-    if not isinstance(xs.node, Vector) or not isinstance(ys.node, Vector) or x.size is not None:
+    if xs.size is None or ys.size is None or x.size is not None:
         raise InputError("write interp(x, [x1, x2, ...], [y1, y2, ...]), where x is one number.")
-    if xs.size != ys.size or len(xs.node.items) < 2:
+    if xs.size != ys.size or xs.size < 2:
         raise InputError("interp() needs two lists of the same length, with two items or more.")
-    numbers = [item for item in xs.node.items if isinstance(item, float)]
+    items = xs.node.items if isinstance(xs.node, Vector) else ()
+    numbers = [item for item in items if isinstance(item, float)]
     if any(later <= earlier for earlier, later in pairwise(numbers)):
         raise InputError("the first list of interp() must rise from each item to the next.")
-    node = Chain(x.node, ((interpolate, (xs.node, ys.node)),))
+    points = (Reduction(all_entries, xs.node), Reduction(all_entries, ys.node))
+    node = Chain(x.node, ((interpolate, points),))
     return Term(node if names_in(node) else finite(float(evaluate(node, {}))))

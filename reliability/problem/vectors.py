@@ -85,6 +85,11 @@ def greatest(vector: Tensor) -> Tensor:
     return vector.amax(-1)
 
 
+def all_entries(vector: Tensor) -> Tensor:
+    """For a step that takes a whole vector and gives one number, as `interp` does."""
+    return vector
+
+
 REDUCTIONS = {"sum": total, "mean": mean, "min": least, "max": greatest}
 
 

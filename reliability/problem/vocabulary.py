@@ -31,6 +31,7 @@ class Vocabulary(Collection[str]):
         sizes: The number of entries of each name that is a vector.
         texts: The different texts in each text column of the designs.
         compared_texts: Each (column, text) that an expression has compared so far.
+        warnings: Those on the expressions that have been parsed so far, each once.
     """
 
     names: Collection[str]
@@ -38,6 +39,7 @@ class Vocabulary(Collection[str]):
     sizes: Mapping[str, int] = field(default_factory=dict)
     texts: Mapping[str, Collection[str]] = field(default_factory=dict)
     compared_texts: set[tuple[str, str]] = field(default_factory=set)
+    warnings: dict[str, None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, known: Collection[str]) -> "Vocabulary":

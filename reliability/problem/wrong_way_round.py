@@ -11,7 +11,7 @@ from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.expression_tree import Chain, Node, evaluate, names_in, operands_of
-from reliability.problem.limit_state import Formula, components
+from reliability.problem.limit_state import Formula, components, has_python
 from reliability.problem.shapes import is_min_or_max, is_test, nodes_in
 from reliability.problem.vocabulary import Vocabulary
 from reliability.tables.names import bare
@@ -25,13 +25,30 @@ _FARTHEST_BETA = 6.0  # a denominator that keeps its sign this far out changes n
 
 
 def doubts_on_failure(problem: CheckedProblem) -> list[str]:
-    """A warning for a bare comparison, a bare quotient, and a utilisation that can change sign."""
+    """A warning for each statement that runs, but is a likely slip, such as a bare comparison."""
     formulas = [part for part in components(problem.limit_state) if isinstance(part, Formula)]
     lines: list[str] = []
     for formula in formulas:
         if len(lines) < _MOST_WARNINGS and (line := _doubt_on(formula, problem)):
             lines.append(line)
-    return lines + _texts_never_matched(problem.vocabulary)
+    if any(part.stated_as == "fails_when" for part in formulas) and _fails_at_medians(problem):
+        lines.append(
+            "The condition under fails_when is already true with every variable at its median. A "
+            "design code states what must hold, as in E / R <= 1: if that is what you wrote, turn "
+            "the comparison round."
+        )
+    on_typing = list(problem.vocabulary.warnings)[:_MOST_WARNINGS]
+    return [*lines, *on_typing, *_texts_never_matched(problem.vocabulary)]
+
+
+@torch.no_grad()
+def _fails_at_medians(problem: CheckedProblem) -> bool:
+    """Whether the first, the middle and the last design all do. No model or function is called."""
+    if problem.needed_models or has_python(problem.limit_state):
+        return False
+    count = len(problem.designs)
+    batches = (problem.batch(CPU, slice(row, row + 1)) for row in {0, count // 2, count - 1})
+    return all(bool((batch.g_at_origin() <= 0).all()) for batch in batches)
 
 
 def _texts_never_matched(vocabulary: Vocabulary) -> list[str]:

@@ -26,10 +26,14 @@ _FURTHER_TABLES = (
 
 
 def first_order(
-    tables: dict[str, "DataFrame"], layout: Layout, statuses: np.ndarray
+    tables: dict[str, "DataFrame"], layout: Layout, statuses: np.ndarray, row: int | None
 ) -> list[Section]:
-    """Sections for FORM's `tables` and `statuses`, or none if the critical design has no point."""
-    row = layout.critical()
+    """Sections for FORM's `tables` and `statuses`, or none if the design has no design point.
+
+    Args:
+        row: The design to show. By default it is the critical one.
+    """
+    row = layout.critical() if row is None else row
     vectors = _of_design(tables["sensitivities"], layout, row, first_column="variable")
     if vectors["alpha"].isna().all():
         return []
@@ -53,8 +57,9 @@ def first_order(
     if "by_case" in tables:
         cases = _of_design(tables["by_case"], layout, row, first_column="case")
         text = (
-            "pf is the sum of each case's probability times its own pf. The design point, α and γ "
-            "above hold within the first case. by_case.csv has every case."
+            f"From FORM{doubt}. FORM's pf is the sum of each case's probability times its own pf. "
+            "The design point, α and γ above hold within the first case. by_case.csv has every "
+            "case."
         )
         leading = cases.sort_values("share", ascending=False).head(_MOST_CASES)
         sections.append(Section("The cases that add most to pf", text, leading, terminal=True))

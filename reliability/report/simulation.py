@@ -28,8 +28,12 @@ from reliability.results.result import Result, convergence_of
 from reliability.results.sobol_result import SobolIndices
 
 
-def result_findings(result: Result) -> Findings:
-    """The verdict, the problem, and the results with their plots."""
+def result_findings(result: Result, row: int | None = None) -> Findings:
+    """The verdict, the problem, and the results with their plots.
+
+    Args:
+        row: The design whose sensitivities are shown. By default it is the critical one.
+    """
     problem = result.problem
     layout = Layout(result)
     tables = result.tables()
@@ -42,7 +46,7 @@ def result_findings(result: Result) -> Findings:
     if convergence_of(result) is not None and not np.isnan(layout.beta).all():
         sections.append(result_sections.convergence(result, layout))
     if isinstance(result, FormResult):
-        sections += sensitivity_sections.first_order(tables, layout, layout.status)
+        sections += sensitivity_sections.first_order(tables, layout, layout.status, row)
     return Findings(
         title=f"{problem.name}: {problem.description}" if problem.description else problem.name,
         verdict=result_sections.verdict(result, layout),
@@ -54,7 +58,9 @@ def result_findings(result: Result) -> Findings:
     )
 
 
-def add_sensitivities(findings: Findings, result: Result, first_order: FormResult) -> None:
+def add_sensitivities(
+    findings: Findings, result: Result, first_order: FormResult, row: int | None
+) -> None:
     """FORM's sensitivities beside a sampled result, with a warning where FORM misses its β."""
     tables = {
         name: table
@@ -63,7 +69,7 @@ def add_sensitivities(findings: Findings, result: Result, first_order: FormResul
     }
     findings.tables |= tables
     statuses = system_statuses(first_order, result)
-    findings.sections += sensitivity_sections.first_order(tables, Layout(result), statuses)
+    findings.sections += sensitivity_sections.first_order(tables, Layout(result), statuses, row)
     findings.attention += sensitivity_sections.doubts(result, first_order)
 
 

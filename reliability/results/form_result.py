@@ -105,7 +105,7 @@ class FormResult(Result):
                 f"{MAX_ENTRY_ROWS:,} rows. Take fewer designs, or read `entries` in Python."
             )
         if self.cases:
-            return [*notes, _BY_CASES]
+            notes.append(_BY_CASES)
         lacking = int((self.beta.isfinite() & self.delta.isnan().all(1)).sum())
         is_plain_form = self.curvatures is None and not self.components
         if not lacking or is_plain_form or len(heavy) == len(marginals):

@@ -79,8 +79,10 @@ def test_the_footing():
         {"fails_when": "S > R or S > 1000"},
         {"fails_when": "S > R and S > -1000"},
         {"utilisation": "S / R"},
+        {"fails_when": ["S > R", "S > 1000"]},
+        {"fails_when": {"c_parallel": "2 * [S - R] > 0"}},
     ],
-    ids=range(9),
+    ids=range(11),
 )
 @pytest.mark.filterwarnings("ignore:A denominator")
 def test_every_way_to_state_failure_gives_one_answer(failure):
@@ -104,6 +106,8 @@ def test_a_tie_fails_only_if_the_comparison_says_so():
     [
         ({"limit_state": "S > R"}, "SAFE state.*fails_when.*utilisation"),
         ({"limit_state": "R / (R + 10)"}, "quotient.*utilisation.*fails_when"),
+        ({"fails_when": "S - R <= 0"}, "already true.*turn the comparison round"),
+        ({"fails_when": "S > max(0,6*R, 50)"}, "0,6 is read as two arguments"),
         ({"utilisation": "R / S"}, "can pass through zero"),
     ],
 )
@@ -127,6 +131,11 @@ def test_a_likely_slip_gets_a_warning(failure, warning):
         ({"limit_state": {"fail_when": "u > 3"}}, "fails_when"),
         ({"limit_state": "asinh(u)"}, "in terms of the known ones"),
         ({"limit_state": "interp(u, [2, 1], [0, 1])"}, "must rise"),
+        ({"limit_state": "0,6 * u"}, "decimals with a point"),
+        ({"limit_state": "12 u"}, "To multiply"),
+        ({"limit_state": "(1 + u)(2 - u)"}, "To multiply"),
+        ({"limit_state": "IF(u > 1, 2, 3)"}, r"where\(test, a, b\)"),
+        ({"limit_state": "DD - u", "constants": {"D": 1, "d": 2}}, "mean 'D'.*D, d"),
     ],
 )
 def test_bad_input_names_its_cause(stated, message):
@@ -192,6 +201,22 @@ def test_evaluate_gives_every_quantity():
     assert beam.evaluate(fy=[400, 500])["M_R"].shape == (6, 2)
     with pytest.raises(rel.InputError, match="fyk"):
         beam.evaluate(fyk=500)
+
+
+def test_evaluate_picks_a_row_by_its_text():
+    column = rel.load_problem(ROOT / "examples/column.yaml")
+    one = column.evaluate(Section="SHS 140x5 hot", L=4)
+    assert one["g"].tolist() == [column.evaluate()["g"].view(19, 4)[8, 1]]
+    with pytest.raises(rel.InputError, match="Did you mean 'SHS 140x5 hot'"):
+        column.evaluate(Section="SHS 140x5hot")
+
+
+def test_a_field_or_a_random_list_read_at_a_position():
+    variables = {"x": rel.Normal(mean=3, std=1, size=3)} | U
+    stated = {"constants": {"z": [0, 2, 4]}, "design": {"L": [1, 2]}}
+    for margin, variance in (("interp(L, z, x)", 0.5), ("interp(L, z, [3, x[1], 3])", 0.25)):
+        problem = rel.Problem(variables, f"where(u < 9, {margin}, 1)", **stated)
+        assert rel.form(problem).beta.tolist() == pytest.approx([3 / variance**0.5, 3], abs=1e-4)
 
 
 def test_sample_gives_a_table_of_draws():

@@ -81,7 +81,7 @@ def test_the_longest_vector_and_a_list_to_go_with_it():
     variables = {"x": rel.Normal(mean=0, std=1, size=20_000)}
     problem = rel.Problem(variables, "0.002 - sum(w * x)", constants={"w": weights.tolist()})
     assert float(rel.fosm(problem).beta) == pytest.approx(0.002 / np.linalg.norm(weights))
-    with pytest.raises(rel.InputError, match="over its limit of 2,000"):
+    with pytest.raises(rel.InputError, match="at most 300 random values"):
         surrogates.active(problem)
 
 
@@ -168,7 +168,7 @@ def test_a_point_without_a_value_is_put_in_words():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"limit_state": "r - x"}, "gives 5 values, and one is needed"),
+        ({"limit_state": "r - x"}, "a vector of 5, and one number is needed"),
         ({"limit_state": "r - x[5]"}, "counted from 0 to 4"),
         ({"limit_state": "sum(x * [1, 2])"}, "vectors of 2 and 5 entries"),
         ({"correlation": [["r", "x", 0.3]]}, "correlation: x is a vector"),

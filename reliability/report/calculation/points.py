@@ -12,6 +12,7 @@ from torch import Tensor
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 from reliability.problem.checked import CPU, CheckedProblem
+from reliability.problem.parameters import DesignValues
 from reliability.problem.program import Program
 from reliability.report.calculation.steps import Quantity
 from reliability.results.form_result import FormResult
@@ -55,9 +56,13 @@ def _design_point(result: FormResult, row: int, status: str) -> DesignPoint:
     return DesignPoint(x if is_found else None, float(result.beta[row].detach()), status)
 
 
-def medians(batch: Batch) -> dict[str, Tensor]:
-    """The variables at u = 0. A conditional one is at its median given those of its parents."""
-    return batch.transform(torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU))
+def medians(problem: CheckedProblem, row: int) -> dict[str, Tensor]:
+    """The variables' medians in one design. A conditional one's is given those of its parents."""
+    rows = slice(row, row + 1)
+    batch = problem.batch(CPU, rows)
+    at_origin = batch.transform(torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU))
+    values = DesignValues(problem.parameters, CPU, rows)
+    return at_origin | problem.distribution.medians_given({}, values)
 
 
 class Values:

@@ -117,7 +117,7 @@ class _Sheet:
         batch = parts.batch(CPU, slice(row, row + 1))
         formulas = Program([formula.root for formula in parts.vocabulary.formulas.values()])
         self._fixed = frozenset(batch.values)
-        self._at_medians = Values(parts, batch, medians(batch), formulas)
+        self._at_medians = Values(parts, batch, medians(parts, row), formulas)
         self._at_design_points = {
             place: Values(parts, batch, x, formulas, SAME_CALL)
             for place in self._shown
