@@ -19,6 +19,7 @@ from reliability.problem import branches, trends
 from reliability.problem.batch import Batch
 from reliability.problem.conditions import Condition
 from reliability.problem.confinement import where_taken
+from reliability.problem.entries import summed_steps
 from reliability.problem.expression_tree import Names, Node, names_in
 from reliability.problem.limit_state import Derived, Formula, LimitState, System, components
 from reliability.problem.models import models_needed_for
@@ -27,6 +28,7 @@ from reliability.variables.subspace import Subspace
 # Draws by which the sign of a factor is judged. They are widened, to reach as far as failures lie.
 _SAMPLES = 32
 _SAMPLES_WIDTH = 1.5
+_RARE_STEP = 0.02  # of those draws, which is about one plain draw in a thousand
 _MOST_CANDIDATES_TIMES = 8  # the combinations that are kept; more would take long to sort out
 
 
@@ -53,6 +55,22 @@ def has_structure(batch: Batch) -> bool:
     if isinstance(state, Formula):
         return branches.has_branches(state.root, _inputs_of(batch))
     return isinstance(state, System)
+
+
+def has_rare_steps(batch: Batch) -> Tensor:
+    """Where G has a step far out in each entry of a long vector, as `sum(x > 5)` does: [designs].
+
+    No slope leads to such a step, so a search knows only those that a draw has met by luck.
+    """
+    found = torch.zeros(batch.size, dtype=torch.bool, device=batch.device)
+    formulas = [part for part in components(batch.limit_state) if isinstance(part, Formula)]
+    tests = [test for formula in formulas for test in summed_steps(formula.root)]
+    samples = _some_samples(batch) if tests else {}
+    for test in tests:
+        assert callable(test)
+        share = (test(samples) != 0).double().mean((-2, -1))  # over the samples and the entries
+        found |= torch.minimum(share, 1 - share) < _RARE_STEP
+    return found
 
 
 def _inputs_of(batch: Batch) -> branches.Inputs:

@@ -12,6 +12,7 @@ from reliability.problem.expression_tree import (
     Comparison,
     Node,
     Where,
+    Whole,
     maximum,
     minimum,
     names_in,
@@ -48,6 +49,8 @@ def may_hide_regions(state: LimitState, fixed: frozenset[str]) -> bool:
 
 def _joins_regions(node: Node, fixed: frozenset[str]) -> bool:
     """Whether this node itself may, whatever its operands do."""
+    if isinstance(node, Whole):
+        return _is_random(node, fixed)
     if isinstance(node, Where):
         return _is_random(node.condition, fixed)
     if isinstance(node, Reduction | Vector):

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from reliability.errors import InputError
+from reliability.problem.entries import entry_of, steps_of
 from reliability.problem.expression_tree import (
     Chain,
     Comparison,
@@ -25,9 +26,10 @@ from reliability.problem.vectors import REDUCTIONS, Entry, Reduction, Vector, al
 
 FUNCTIONS = (*OF_ONE_ARGUMENT, *OF_SEVERAL_ARGUMENTS, *REDUCTIONS, "where", "interp")
 
-# The least or greatest of up to this many entries is written out, so that the methods search each
-# entry as a failure mode of its own. That costs time for each, so a longer vector stays whole.
+# The least or greatest of up to this many entries is written out, and so is a sum of steps. The
+# methods then search each entry on its own. That costs time, so a longer vector stays whole.
 _MOST_ENTRIES_APART = 64
+_MOST_STEPS_APART = 12  # each branch of a sum holds all its terms, so the time grows as the square
 _OF_TWO = {"min": minimum, "max": maximum, "sum": operator.add, "mean": operator.add}
 
 
@@ -120,6 +122,8 @@ def entry(vector: Term, place: Term) -> Term:
             f"the index {index:g} is outside a vector of {vector.size:,} entries, which are "
             f"counted from 0 to {vector.size - 1:,}."
         )
+    if steps_of(vector.node):
+        return Term(entry_of(vector.node, int(index) % vector.size))
     return _reduced(Entry(int(index) % vector.size), vector)
 
 
@@ -165,6 +169,9 @@ def _check_count(name: str, count: int) -> None:
 
 def _over_entries(name: str, vector: Term) -> Term:
     assert vector.size is not None
+    most = _MOST_ENTRIES_APART if name in ("min", "max") else _MOST_STEPS_APART
+    if vector.size <= most and steps_of(vector.node):
+        return called(name, [Term(entry_of(vector.node, place)) for place in range(vector.size)])
     if name in ("min", "max") and vector.size <= _MOST_ENTRIES_APART:
         entries = [_reduced(Entry(place), vector) for place in range(vector.size)]
         return _combined(_OF_TWO[name], entries)

@@ -21,6 +21,7 @@ from reliability.methods.design_point.gradients import GRADIENTS, autograd_misse
 from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.design_point.verification import verify
+from reliability.methods.dimensions import are_many
 from reliability.methods.execution import nan_status, rows_of
 from reliability.numerics import normal
 from reliability.numerics.streams import Stream
@@ -30,6 +31,7 @@ from reliability.runtime.records import Record
 
 _RIVAL_SHARE = 0.01  # of the nearest point's probability; less moves β by under 0.005
 _RIVAL_COSINE = 0.95  # within 18° of the nearest point, the same plane stands for both
+_LEAST_SPREAD = 30  # coordinates that share a point; over fewer, curvature adds little to its pf
 _NEGLIGIBLE_RADIUS = 8.0  # NaN farther out than this has a probability under 1e-15
 
 # Where the search was in trouble, autograd is checked in the tails: at these radii, in as many
@@ -183,7 +185,17 @@ def _rivals(search: DesignPointSearch) -> tuple[Tensor, Tensor]:
     cosine = (points.u * points.u[:, :1]).sum(-1) / (points.distance * nearest)
     shares = (torch.special.log_ndtr(-points.distance) - log_pf).exp()
     shares = shares.where(cosine < _RIVAL_COSINE, 0)
+    is_other = (cosine < _RIVAL_COSINE) & points.distance.isfinite() & _is_spread(points.u)
     unexplained = (torch.special.log_ndtr(-search.unexplained_failure[:, None]) - log_pf).exp()
     shares = torch.cat([shares, unexplained], 1)
+    if are_many(points.u.shape[-1]):
+        # Φ(-β) is then no guide: a long sum may be likely to fail, and its point still lie far out.
+        shares[:, :-1] = shares[:, :-1].where(~is_other, 1.0)
     list_is_full = points.full
     return (shares > _RIVAL_SHARE).sum(-1), (shares.nansum(-1) > _RIVAL_SHARE) | list_is_full
+
+
+def _is_spread(u: Tensor) -> Tensor:
+    """Whether many coordinates have a like part in each of the points u [designs, places, n]."""
+    squares = u.square()
+    return squares.sum(-1).square() > _LEAST_SPREAD * squares.square().sum(-1)

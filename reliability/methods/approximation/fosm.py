@@ -20,6 +20,8 @@ from reliability.methods.design_point.surface import Surface
 from reliability.methods.execution import Device, nan_status, running
 from reliability.methods.sampling.extrapolation import judge_approximation
 from reliability.numerics import normal
+from reliability.numerics.streams import Stream
+from reliability.problem.failure_modes import component_count
 from reliability.problem.problem import Problem
 from reliability.problem.standard import StandardProblem
 from reliability.results.result import Result, blank
@@ -27,6 +29,8 @@ from reliability.results.status import Status, all_ok, mark, status_words
 from reliability.runtime.records import Record
 
 _NUMBERS_A_COORDINATE = 8  # about what autograd holds for one gradient
+_BESIDE = 1e-7  # in u: so near that a smooth slope is the same there
+_SAME_SLOPE = 0.01  # of its length
 
 
 @dataclass
@@ -97,6 +101,9 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
     if batch.has_range:
         status = mark(status, batch.outside_range_at(origin[..., None])[:, 0], Status.extrapolated)
     status = mark(status, ~beta.isfinite(), Status.not_applicable)
+    if not batch.external and (batch.may_hide_regions or component_count(batch) > 1):
+        status = mark(status, _is_on_kink(surface, origin, slopes), Status.not_applicable)
+        beta = beta.where(status != Status.not_applicable, math.nan)
     status = mark(status, g.isnan(), nan_status(problem))
     for mean in by_moments(origin[..., None]).values():  # NaN where a tail is too heavy for a σ
         status = status.masked_fill(mean.flatten(1).isnan().any(1), Status.not_applicable)
@@ -104,3 +111,15 @@ def _solve(problem: StandardProblem, rows: slice, gradient: str) -> _Block:
     if gradient == "autograd" and batch.has_python:
         misses = autograd_misses(batch, origin[..., None])
     return _Block(beta.where(beta.isfinite(), math.nan), status, surface.calls, misses)
+
+
+def _is_on_kink(surface: Surface, origin: Tensor, slopes: Tensor) -> Tensor:
+    """Whether the slopes [n, designs] differ just beside the means.
+
+    The links of a chain all tie at their means. The slope of their `min` is then shared among
+    them, which would make the chain safer than one link.
+    """
+    batch = surface.batch
+    beside = origin + _BESIDE * Stream(batch.device, 0).normal(batch.dimensions, 1)
+    _, other = surface.linearise(torch.arange(batch.size, device=batch.device), beside)
+    return (other - slopes).norm(dim=0) > _SAME_SLOPE * slopes.norm(dim=0)

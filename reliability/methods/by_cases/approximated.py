@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError
+from reliability.errors import InputError, located
 from reliability.methods.by_cases.total import Total, certain_result, check_whole, unless_unanswered
 from reliability.methods.execution import Device, running
 from reliability.numerics import normal
@@ -64,8 +64,9 @@ def _solve_each(
     name, device = method.__name__, options.get("device", "auto")
     check_whole(cases.problem, device)
     results = []
-    for combination in cases.combinations():
-        given = cases.given(combination)
+    for label, combination in zip(cases.labels(), cases.combinations(), strict=True):
+        with located(f"in the case {label}"):
+            given = cases.given(combination)
         is_random = reads_a_random_variable(given)
         results.append(
             method(given, **options) if is_random else certain_result(given, name, device)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
-from reliability.errors import whole
+from reliability.errors import located, whole
 from reliability.methods.by_cases.total import (
     NEGLIGIBLE,
     Total,
@@ -85,7 +85,8 @@ def _solve_each(
     results: list[Result] = []
     is_exact = True
     for done, number in enumerate(order, 1):
-        given = cases.given(combinations[number])
+        with located(f"in the case {labels[number]}"):
+            given = cases.given(combinations[number])
         if reads_a_random_variable(given):
             own = options | _budget(options, results, len(order))
             results.append(method(given, **own | {"seed": (seed * _SEEDS_APART + number) % 2**128}))

@@ -21,6 +21,8 @@ from reliability.methods.execution import rows_of
 _BISECTIONS = 9  # place the crossing to 1/512 of a probe's radius, which is enough to start from
 _MOVES = 8  # the halved ones included; a plane takes one
 _ALIGNED = 0.98  # the cosine between the ray and the fall of G, from which the point will do
+_GAP = 0.01  # of a crossing's radius: a few times the error of the bisection
+_JUMP = 3  # across a kink, G falls no more than on its steeper side
 
 
 def crossing(surface: Surface, rows: Tensor, failures: Tensor) -> Tensor:
@@ -31,6 +33,13 @@ def crossing(surface: Surface, rows: Tensor, failures: Tensor) -> Tensor:
         safe = surface.values(rows, (failures * nearer)[..., None])[:, 0] > 0
         share = torch.where(safe, share, nearer)
     return failures * share
+
+
+def are_at_jumps(surface: Surface, rows: Tensor, crossings: Tensor) -> Tensor:
+    """Whether G falls at each of the `crossings` [n, rows] far more than its slopes beside it."""
+    shares = crossings.new_tensor([1 - 2 * _GAP, 1 - _GAP, 1, 1 + _GAP])
+    before, across, after = surface.values(rows, crossings[..., None] * shares).diff().abs().T
+    return across > _JUMP * torch.maximum(before, after)
 
 
 def search(surface: Surface, rows: Tensor, failures: Tensor) -> SearchEnds:

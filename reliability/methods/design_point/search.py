@@ -222,8 +222,22 @@ class DesignPointSearch:
 
         radius = length(crossings)
         unexplained = ~is_nan & (~reached | (radius < self.points.distance[rows, 0]))
+        unexplained |= self._are_at_steps(rows, crossings, among=~is_nan & ~unexplained & ~is_new)
         self.unexplained_failure.scatter_reduce_(0, rows[unexplained], radius[unexplained], "amin")
         self.nan_radius.scatter_reduce_(0, rows[is_nan], radius[is_nan], "amin")
         nearest_nan = is_nan & (radius == self.nan_radius[rows])
         self.nan_point[rows[nearest_nan]] = crossings[:, nearest_nan].T
         return is_new
+
+    def _are_at_steps(self, rows: Tensor, crossings: Tensor, among: Tensor) -> Tensor:
+        """Which `crossings` [n, rows] lie where G jumps, short of every known tangent plane.
+
+        A search from there slides to a known point, as if the region behind the step were its own.
+        """
+        at_step = torch.zeros_like(among)
+        if self._thorough or self.surface.noisy or not self.surface.batch.may_hide_regions:
+            return at_step
+        left = rows_of(among & ~self.explains(rows, crossings.T[..., None])[:, 0])
+        if len(left):
+            at_step[left] = rays.are_at_jumps(self.surface, rows[left], crossings[:, left])
+        return at_step

@@ -41,7 +41,7 @@ from reliability.methods.sampling.many_coordinates.proposal import build_blend
 from reliability.methods.sampling.subset_simulation.levels import SubsetRun, run_levels
 from reliability.methods.sampling.systems.split import Split, split_into_modes
 from reliability.methods.sampling.systems.union import run_by_mode
-from reliability.problem.failure_modes import FailureMode, has_structure
+from reliability.problem.failure_modes import FailureMode, has_rare_steps, has_structure
 
 _SUBSET_SHARE = 0.25  # of the calls left, at which its run is cut off
 _MODES_SHARE = 0.6  # of the calls left then, so that the estimate itself is not starved
@@ -75,9 +75,18 @@ def survey(
         seen: Failures that other draws have met.
     """
     split = split_into_modes(group)
-    if split is not None:
-        return _survey_modes(group, split, gradient, level_size, seen)
+    if split is None:
+        found = _survey_whole(group, gradient, level_size, seen)
+    else:
+        found = _survey_modes(group, split, gradient, level_size, seen)
+    found.proposal.is_cut_short.logical_or_(has_rare_steps(group.batch))
+    return found
 
+
+def _survey_whole(
+    group: DesignGroup, gradient: str | None, level_size: int | None, seen: Sequence[Failures]
+) -> Survey:
+    """The steps for a limit state that is not split."""
     search = None if are_many(group.batch.dimensions) else find_design_points(group, gradient)
     subset = None
     if level_size:

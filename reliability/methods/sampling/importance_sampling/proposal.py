@@ -80,6 +80,8 @@ def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failure
     stream = group.stream(Draws.centring_chains)
     regions, is_cut_short = modes.place_modes(search, failures, rough_pf, calls_for_chains, stream)
     budget.charge(search.surface.calls)
+    if batch.is_opaque:
+        is_cut_short |= second_pilot.leaves_out_entries(group, search, regions)
 
     samples = _SOLVER_ROUND_SAMPLES if batch.external else _ROUND_SAMPLES
     samples = max(samples, _ROUND_SAMPLES_A_COORDINATE * batch.dimensions)

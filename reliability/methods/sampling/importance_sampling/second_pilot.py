@@ -13,6 +13,7 @@ from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
+from reliability.methods.sampling.importance_sampling.modes import Regions
 from reliability.methods.sampling.pilot import Pilot
 
 # Eight times the first pilot's draws, or fewer if they would take more memory than 64 MB.
@@ -23,6 +24,7 @@ _MOST_NUMBERS = 1 << 23
 _MOST_FOLLOWED = 96
 _MOST_FOLLOWED_WITH_A_SOLVER = 4
 _NO_EFFECT = 1e-9  # of |∇G|: rounding at most
+_FAR_OUT = 3.0  # in u: the centre of a region lies so far out only in what brings on the failure
 
 
 def look_again(group: DesignGroup, search: DesignPointSearch) -> tuple[list[Failures], Tensor]:
@@ -46,6 +48,25 @@ def look_again(group: DesignGroup, search: DesignPointSearch) -> tuple[list[Fail
     failures = found.map(lambda values: values.new_zeros(group.batch.size, *values.shape[1:]))
     failures.update(rows, found)
     return [failures], plain_draws
+
+
+def leaves_out_entries(group: DesignGroup, search: DesignPointSearch, regions: Regions) -> Tensor:
+    """Where some entries of a vector were found by luck to fail alone, and others not: [designs].
+
+    The entries are alike, so the others most likely have such a step too, which no slope leads to.
+    """
+    left_out = torch.zeros_like(search.points.found)
+    vectors = [owned for owned in group.batch.transform.coordinates.values() if len(owned) > 1]
+    if not vectors:
+        return left_out
+    idle = _idle_coordinates(group, search)
+    is_far = regions.centres.abs() > _FAR_OUT
+    has_region = (is_far & (regions.share > 0)[..., None]).any(1)
+    for owned in vectors:
+        entries = slice(owned.start, owned.stop)
+        by_luck = (idle & has_region)[:, entries].any(-1)
+        left_out |= by_luck & (idle & ~has_region)[:, entries].any(-1)
+    return left_out
 
 
 def _follow(search: DesignPointSearch, rows: Tensor, found: Failures) -> None:

@@ -3,7 +3,8 @@
 A function may take the least of margins in different units. A steep one then shows only where it
 fails, and with many coordinates a draw that is widened as a whole will not do: any sum of squares
 fails first, and hides the rest. So each kind of draw here changes the width of only a part of u:
-the coordinates that no known failure depends on, the single variables, or one vector.
+the coordinates that no known failure depends on, the single variables, or one vector. Other draws
+shift that part as a whole, because widening a skewed vector moves its sum in one direction only.
 
 Such a draw fails far from where failure is likely. Markov chains that stay within failure carry it
 to a typical point of its region, to which a density can be fitted.
@@ -21,6 +22,8 @@ from reliability.problem.batch import Batch
 
 _DRAWS = 256  # of each kind: a few then reach a plane at β = 6
 _WIDTHS = (3.5, 2.0, 3.5, 0.5)  # a sum of squares may also fail by being small
+_SHIFTS = (8.0, -8.0)  # the length of the shift in u: past the plane of a sum at β = 6
+_LEAST_SHIFTED = 16  # coordinates; with fewer, wide draws reach every direction
 _SOLVER_DRAWS = 32
 _SOLVER_WIDTHS = (2.0, 1.5)  # far points break solvers
 _MOST_VECTORS = 8  # that are widened alone
@@ -57,20 +60,25 @@ def parts_to_widen(batch: Batch, falls: Tensor) -> list[Tensor]:
 def widened_failures(
     batch: Batch, part: Tensor, max_calls: int, stream: Stream
 ) -> tuple[list[Tensor], int]:
-    """Draw with other widths in one `part` of u, for a batch of one design.
+    """Draw with other widths and means in one `part` of u, for a batch of one design.
 
     Returns:
-        For each width, the draws [n, count] at which g is a number that fails; and the calls.
+        For each kind, the draws [n, count] at which g is a number that fails; and the calls.
     """
     widths = _SOLVER_WIDTHS if batch.external else _WIDTHS
     draws = min(_SOLVER_DRAWS if batch.external else _DRAWS, max_calls)
     count = points_that_fit(draws, batch.dimensions, _NUMBERS_A_KIND) // len(widths)
+    entries = int(part.sum())
+    kinds = [(width, 0.0) for width in widths]
+    if entries >= _LEAST_SHIFTED:
+        kinds += [(1.0, shift / math.sqrt(entries)) for shift in _SHIFTS]
+    count = min(count, max_calls // len(kinds))
     failures = []
-    for width in widths if count else ():
+    for width, mean in kinds if count else ():
         z = stream.normal(batch.dimensions, count)
-        u = torch.where(part[:, None], width * z, z)
+        u = torch.where(part[:, None], width * z + mean, z)
         failures.append(u[:, g_in_pieces(batch, u[:, None])[0] <= 0])
-    return failures, count * len(widths)
+    return failures, count * len(kinds)
 
 
 def typical_points(batch: Batch, failures: Tensor, stream: Stream) -> Tensor:
