@@ -30,6 +30,10 @@ _STDIN, _STDOUT, _STDERR = 0, 1, 2  # the operating system's numbers for them
 _WATCH_SECONDS = 0.2  # between looks at whether the parent still lives
 _LONGEST_MESSAGE = 500  # characters of an exception; it is stored with every failed call
 
+# Set once the parent has died. The main thread wakes as soon as its program is killed, and must not
+# leave while the rest of that program's processes are still to be killed.
+_ENDING = threading.Event()
+
 
 def _load(target: dict[str, Any]) -> Callable[..., Any]:
     """The function at an address that `function_address.locate_function` made."""
@@ -55,6 +59,7 @@ def _end_with(parent: int, process_tree: SimpleNamespace) -> None:
     started_by = os.getppid()
     while os.getppid() == started_by and psutil.pid_exists(parent):
         time.sleep(_WATCH_SECONDS)
+    _ENDING.set()
     try:
         process_tree.end_descendants(os.getpid())
         process_tree.end_group(os.getpid())
@@ -150,4 +155,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    finally:
+        while _ENDING.is_set():  # until `_end_with` ends this process
+            time.sleep(_WATCH_SECONDS)
