@@ -53,6 +53,17 @@ def test_the_beam():
     assert_agrees(rel.auto(beam.replace(design={"n": 3, "phi": 20, "s": 400})), fails)
 
 
+def test_a_wind_that_is_bounded_above():
+    rng = np.random.default_rng(0)
+    winds = stats.genextreme(0.12, 28, 3.5).rvs(DRAWS, random_state=rng)
+    variables = {
+        "wind": {"dist": "gev", "location": 28, "scale": 3.5, "shape": -0.12},
+        "limit": {"dist": "normal", "mean": 48, "std": 3},
+    }
+    result = rel.auto(rel.Problem(variables, "limit - wind"))
+    assert_agrees(result, winds > rng.normal(48, 3, DRAWS))
+
+
 def test_the_footing():
     rng = np.random.default_rng(0)
     u = rng.normal(size=(3, DRAWS))
