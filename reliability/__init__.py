@@ -26,6 +26,7 @@ from reliability.results.form_result import FormResult
 from reliability.results.result import Result
 from reliability.solvers.command import Command
 from reliability.solvers.solver import Solver
+from reliability.structures.finite_elements.structure import Structure
 from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
 from reliability.variables.discrete import Discrete
 from reliability.variables.empirical import Empirical
@@ -63,6 +64,7 @@ __all__ = [
     "Result",
     "Scipy",
     "Solver",
+    "Structure",
     "StudentT",
     "Triangular",
     "TruncatedNormal",

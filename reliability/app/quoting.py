@@ -26,7 +26,7 @@ _FOLDER_KEY = re.compile(r"hydra\.(run|sweep)\.dir | checkpoint\.dir", re.VERBOS
 _PATH_KEY = re.compile(
     r"""problem_file | \w+\.table | predict\.model | study\.(records|capacity|store)
     | problem\.(design_table|correlation)(\.path)? | problem\.limit_state\.python
-    | problem\.models\.\w+\.(surrogate|solver|template|input|output|folder|store)""",
+    | problem\.models\.\w+\.(surrogate|structure|solver|template|input|output|folder|store)""",
     re.VERBOSE,
 )
 _NAME_KEY = re.compile(

@@ -18,6 +18,7 @@ from torch import Tensor
 from reliability.fem import stability
 from reliability.fem.elastic import Loads, Members
 from reliability.fem.equilibrium import Compatibility
+from reliability.fem.geometry import stacked
 from reliability.fem.statics import first_order
 
 _RANGE = 1e-12  # the least factor that is looked for, over the greatest
@@ -27,11 +28,14 @@ _STEP = 1e-5  # of λ, for the slope of the energy
 _NO_COMPRESSION = 1e-12  # of the greatest axial force: rounding at most
 
 
-def critical_factor(members: Members, loads: Loads) -> Tensor:
+def critical_factor(members: Members, loads: Loads, constant: Loads | None = None) -> Tensor:
     """λ [samples], with exact first and second derivatives. Without compression it is infinite.
 
     A truss member does not buckle between its nodes, and no member buckles in torsion. The factor
     is at most that at which a bar would be shortened by its whole length.
+
+    Args:
+        constant: Loads that λ does not multiply. If they alone buckle the structure, it is zero.
     """
     assert members.mesh.second_order
     solution = first_order(members, loads)
@@ -40,12 +44,18 @@ def critical_factor(members: Members, loads: Loads) -> Tensor:
     if not len(axial):
         return torch.full_like(solution.u[0], math.inf).where(has_answer, math.nan)
 
-    demand = _inverse_of_ceiling(members, axial, solution.deformations)
+    held = torch.zeros_like(axial)
+    room: Tensor | float = 1.0
+    if constant is not None:
+        under_constant = first_order(members, constant)
+        held = members.axial_forces(under_constant.deformations)
+        room = 1 - _shares_of_limits(members, held, under_constant.deformations)
+    demand = (_shares_of_limits(members, axial, solution.deformations) / room).amax(0)
     is_compressed = (axial < -_NO_COMPRESSION * axial.abs().amax(0)).any(0)
     ceiling = 1 / demand.where(is_compressed, 1.0)
 
     def stiffness(factor: Tensor) -> Tensor:
-        return members.stiffness(factor * axial)
+        return members.stiffness(held + factor * axial)
 
     compatibility = members.geometry.compatibility
     stable, unstable = _bracket(compatibility, stiffness, ceiling.detach())
@@ -54,14 +64,19 @@ def critical_factor(members: Members, loads: Loads) -> Tensor:
         compatibility, stiffness, stable.where(~reaches_ceiling, stable / 2), reaches_ceiling
     )
     factor = torch.where(reaches_ceiling, ceiling, factor)
-    return factor.where(is_compressed, math.inf).where(has_answer, math.nan)
+    factor = factor.where(is_compressed, math.inf)
+    if isinstance(room, Tensor):
+        stands = compatibility.factors(members.stiffness(held)).is_stable & (room > 0).all(0)
+        factor = factor.where(stands, 0.0)
+        has_answer = has_answer & ~held[0].isnan()
+    return factor.where(has_answer, math.nan)
 
 
-def _inverse_of_ceiling(members: Members, axial: Tensor, deformations: Tensor) -> Tensor:
-    """1 / λ for the first bar to be crushed flat, or to buckle with its ends fixed."""
+def _shares_of_limits(members: Members, axial: Tensor, deformations: Tensor) -> Tensor:
+    """How near each bar is to being crushed flat, and each beam to buckling with fixed ends."""
     strain = deformations[members.mesh.groups["stretch"]] / members.geometry.length
     clamped = members.z_of(axial).flatten(0, 1) / stability.CLAMPED_BUCKLING
-    return torch.cat([-strain, clamped]).amax(0)
+    return stacked([-strain, clamped])
 
 
 @torch.no_grad()

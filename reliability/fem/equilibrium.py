@@ -114,7 +114,9 @@ class Compatibility:
 
     @cached_property
     def _transposed(self) -> Tensor:
-        return self._matrix.T.coalesce()
+        pattern = self.pattern
+        shape = (pattern.freedoms, pattern.springs)
+        return _sparse(pattern.freedom, pattern.spring, self.entries[:, 0], shape)
 
     @cached_property
     def _assembly(self) -> Tensor:
@@ -130,6 +132,7 @@ def _summed(terms: Tensor, places: Tensor, count: int) -> Tensor:
     return terms.new_zeros(count, terms.shape[1]).index_add_(0, places, terms)
 
 
+@torch.inference_mode(False)  # it is kept, and autograd may need it later
 def _sparse(rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> Tensor:
     kept = values != 0  # members that lie along the axes have many zeros
     places = torch.stack([rows[kept], columns[kept]])

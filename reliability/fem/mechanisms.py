@@ -8,6 +8,7 @@ from reliability.fem.geometry import Geometry, Mesh
 
 _NO_LENGTH = 1e-12  # of the longest member
 _NO_RESISTANCE = 1e-10  # a singular value of B over the greatest; a sound beam of 1,000 has 1e-6
+_CLEARLY_SOUND = 1e-2  # the root of a pivot; rounding gives a mechanism about 1e-7
 _NO_MOVEMENT = 1e-6  # of a mechanism's greatest component
 
 
@@ -64,6 +65,10 @@ def _mechanism(mesh: Mesh, geometry: Geometry) -> Tensor | None:
     matrix[:, is_move] *= typical_length
     matrix = torch.nn.functional.normalize(matrix, dim=1)[:, : pattern.unknowns]
 
+    # A sound structure mostly shows by the pivots of BᵀB, which cost a tenth as much.
+    root, failures = torch.linalg.cholesky_ex(matrix.T @ matrix)
+    if not failures and root.diagonal().min() > _CLEARLY_SOUND:
+        return None
     resistances = torch.linalg.svdvals(matrix)
     if resistances[-1] > _NO_RESISTANCE * max(float(resistances[0]), 1.0):
         return None

@@ -40,9 +40,12 @@ class Solution:
 
     def reactions(self, nodes: Tensor) -> Tensor:
         """The forces of the supports on some nodes, [nodes, directions, samples]."""
+        return self.unbalanced_forces()[self.members.mesh.at_nodes[nodes]]
+
+    def unbalanced_forces(self) -> Tensor:
+        """[freedoms, samples]. They are zero but for the reactions."""
         resisted = self.members.geometry.compatibility.nodal_forces(self._spring_forces)
-        unbalanced = resisted - self.members.nodal_loads(self.loads)
-        return unbalanced[self.members.mesh.at_nodes[nodes]]
+        return resisted - self.members.nodal_loads(self.loads)
 
     def axial_forces(self) -> Tensor:
         """N of each bar where it is greatest in size, [bars, samples]. Tension is positive."""
@@ -90,7 +93,7 @@ class Solution:
 
 
 def first_order(members: Members, loads: Loads) -> Solution:
-    """Equilibrium in the undeformed shape. If only the loads differ by sample, K is factored once."""
+    """Equilibrium in the undeformed shape. If only the loads differ, K is factored once."""
     return _solve(members, loads, axial=None)
 
 

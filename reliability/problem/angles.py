@@ -15,8 +15,7 @@ from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
 from reliability.errors import InputError
-from reliability.numerics.normal import DTYPE
-from reliability.problem.checked import CPU, CheckedProblem
+from reliability.problem.checked import CheckedProblem
 from reliability.problem.limit_state import Formula, components
 
 _DEGREES = ("deg", "degs", "degree", "degrees", "°", "º", "˚")
@@ -33,7 +32,7 @@ def unconverted_angles(problem: CheckedProblem) -> list[str]:
     in_degrees = [name for name, variable in variables.items() if _is_degrees(variable.unit)]
     if not in_degrees:
         return []
-    medians = _medians(problem)
+    medians = problem.medians_with_stand_ins()
     at_medians = _angles_taken(problem, medians)
 
     lines = []
@@ -62,15 +61,6 @@ def _looks_like_degrees(function: str, before: float, after: float) -> bool:
     move = abs(after - before)
     too_large = function == "tan" and abs(before) > _FULL_TURN
     return move > _MOST_MOVE or (move > 0 and too_large)
-
-
-@torch.no_grad()
-def _medians(problem: CheckedProblem) -> dict[str, Tensor]:
-    """Every name's value in the first design. A model's is taken as 1, which spares a solver."""
-    batch = problem.batch(CPU, slice(0, 1))
-    origin = torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU)
-    stand_ins = {name: origin.new_ones(1, 1) for name in problem.models}
-    return {**batch.transform(origin), **batch.values, **stand_ins}
 
 
 @torch.no_grad()

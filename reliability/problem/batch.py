@@ -153,8 +153,9 @@ class Batch:
         """g, given everything that the limit state may read."""
         g = self.limit_state(quantities)
         for name, model in self.models.items():
-            if model.external:  # a failed call must not vanish in a `where` or a comparison
-                g = torch.where(quantities[name].isnan(), math.nan, g)
+            if model.external or model.may_fail:  # a failure must not vanish in a `where`
+                value = quantities[name][..., 0] if model.size else quantities[name]
+                g = torch.where(value.isnan(), math.nan, g)
         if self.dependence.parents:  # nor must a draw at which a parameter is out of range
             for name in self.names_used & self.dependence.parents.keys():
                 g = torch.where(quantities[name].isnan(), math.nan, g)

@@ -9,11 +9,13 @@ import torch
 from torch import Tensor
 
 from reliability.errors import InputError, located, mapping, number, unknown
+from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 from reliability.problem.correlation_table import correlation_entries
 from reliability.problem.dependence import parse_dependence
 from reliability.problem.design_product import has_texts, parse_designs
 from reliability.problem.designs import Designs
+from reliability.problem.field_points import with_field_points
 from reliability.problem.formulas import formula_text, is_list, with_formulas
 from reliability.problem.function_check import check_function
 from reliability.problem.joint_distribution import (
@@ -98,6 +100,16 @@ class CheckedProblem:
             dependence=self.distribution.dependence,
         )
 
+    def medians_with_stand_ins(self) -> dict[str, Tensor]:
+        """Every name's value in the first design. A model's is 1, which spares a solver."""
+        batch = self.batch(CPU, slice(0, 1))
+        origin = torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU)
+        stand_ins = {
+            name: origin.new_ones(1, 1, *[model.size] if model.size else [])
+            for name, model in self.models.items()
+        }
+        return {**batch.transform(origin), **batch.values, **stand_ins}
+
     def try_python(self, device: torch.device) -> None:
         """Try each Python limit state on a few points, once, before any work rests on it."""
         functions = [part for part in components(self.limit_state) if isinstance(part, Function)]
@@ -120,6 +132,7 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     if not 0 < len(random_names(variables)) <= MAX_VARIABLES:
         raise InputError(f"variables: give from 1 to {MAX_VARIABLES:,} random variables.")
     constants, formulas = _parse_constants_and_formulas(stated)
+    variables = with_field_points(variables, models, constants, formulas)
     # A column of a design table is used if anything in the problem names it.
     wanted = set(words_in([*(stated[key] for key in NAMING_KEYS), *formulas.values()], folder))
     wanted |= {name for model in models.values() for name in model.wanted()}
@@ -136,9 +149,12 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     refuse_use_as_a_value(models, wanted)
 
     texts = text_columns(designs, wanted - set(designs.values))
+    sizes = {name: variable.size for name, variable in variables.items() if variable.size}
+    entry_labels = {name: x for model in models.values() for name, x in model.entry_labels.items()}
     vocabulary = Vocabulary(
         names=dict.fromkeys([*designs.values, *constants, *variables, *given_by_models]),
-        sizes={name: size for name, x in variables.items() if (size := getattr(x, "size", None))},
+        sizes=sizes | {name: len(labels) for name, labels in entry_labels.items()},
+        entry_labels=entry_labels,
         texts=different_texts(designs, texts),
     )
     vocabulary = with_formulas(vocabulary, formulas)
@@ -162,7 +178,19 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     with torch.no_grad():  # making a batch refuses a parameter that is out of range in any design
         for start in range(0, len(designs), _DESIGNS_CHECKED_AT_ONCE):
             problem.batch(CPU, slice(start, start + _DESIGNS_CHECKED_AT_ONCE))
+        _check_models(problem)
     return problem
+
+
+def _check_models(problem: CheckedProblem) -> None:
+    """Let each model look for its own faults, in the first design."""
+    if not any(model.may_fail for model in problem.models.values()):
+        return
+    medians = problem.medians_with_stand_ins()
+    for name, model in problem.models.items():
+        with located(f"models.{model.owner or name}"):
+            if model.names.isdisjoint(problem.models):  # a stand-in would not be typical
+                model.check_at(medians)
 
 
 def _parse_constants_and_formulas(

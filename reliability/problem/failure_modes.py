@@ -138,7 +138,10 @@ def _some_samples(batch: Batch) -> dict[str, Tensor]:
     """Values of every name in every design. A model is not called, and may have either sign."""
     stream = Stream(batch.device, 0)
     u = _SAMPLES_WIDTH * stream.normal(batch.dimensions, 1, _SAMPLES)
-    models = {name: stream.normal(1, _SAMPLES) for name in batch.models}
+    models = {
+        name: stream.normal(1, _SAMPLES, *[model.size] if model.size else [])
+        for name, model in batch.models.items()
+    }
     return batch.transform(u) | batch.values | models
 
 

@@ -1,4 +1,4 @@
-"""Named quantities that a limit state may use: surrogates and external solvers."""
+"""Named quantities that a limit state may use: surrogates, structures and external solvers."""
 
 import pkgutil
 import re
@@ -11,6 +11,7 @@ from typing import Any
 from torch import Tensor
 
 from reliability.errors import InputError, located, mapping, unknown
+from reliability.numerics.quantiles import Array
 from reliability.problem.expression import Names
 from reliability.problem.limit_state import Formula
 from reliability.problem.ranges import Margins, RangeEnd
@@ -18,6 +19,7 @@ from reliability.problem.ranges import Margins, RangeEnd
 # These live in layers above this one, so they are named here and imported on first use.
 _KINDS = {
     "surrogate": "surrogates.bridge:from_entry",
+    "structure": "reliability.structures.finite_elements.structure:structure_from_entry",
     "solver": "reliability.solvers.entries:solver_from_entry",
     "command": "reliability.solvers.entries:command_from_entry",
 }
@@ -43,6 +45,9 @@ class Model(ABC):
         outputs: The names of its quantities, if one call gives several. It then has no value under
             its own name, and `by_name` gives a model for each.
         owner: If it is one such output, the name under which its model was stated.
+        may_fail: It is NaN in a sample that it cannot solve, which must then not count as safe.
+        size: The number of its entries, if its value is a vector.
+        entry_labels: By each output that is a vector, what each entry belongs to.
     """
 
     names: frozenset[str] = frozenset()
@@ -57,6 +62,9 @@ class Model(ABC):
     last_error = ""
     outputs: tuple[str, ...] = ()
     owner = ""
+    may_fail = False
+    size: int | None = None
+    entry_labels: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     @abstractmethod
     def wanted(self) -> Collection[str]:
@@ -77,6 +85,14 @@ class Model(ABC):
     def by_name(self, name: str) -> dict[str, "Model"]:
         """Once it is bound, its quantities: itself under its `name`, or each of its outputs."""
         return {name: self}
+
+    def field_points(self, constants: Mapping[str, float]) -> Array | None:
+        """Where it reads a random field that has no points of its own, [points, axes]."""
+        return None
+
+    def check_at(self, names: Names) -> None:
+        """Refuse a fault that shows with every variable at its median. Most models have none."""
+        return
 
     def outside(self, names: Names) -> Tensor:
         """Where the inputs leave the range of a model that has one."""

@@ -1,5 +1,6 @@
 """From failure as the user states it to a limit state: a margin, a condition or a utilisation."""
 
+import ast
 import difflib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Any
 
 from reliability.errors import InputError, brief, located, mapping, unknown
 from reliability.problem import python_code
+from reliability.problem.expression import Expression
 from reliability.problem.limit_state import FAILURE_KEYS, Formula, LimitState, System, components
 from reliability.problem.python_function import Function
+from reliability.problem.vocabulary import Vocabulary
 
 # Both lie far above real use, and let a runaway file be refused at once.
 MAX_SYSTEM_DEPTH = 24
@@ -44,7 +47,7 @@ def parse_limit_state(
             in it is a margin, a condition of failure or a utilisation.
     """
     if isinstance(entry, str):
-        return Formula(entry, known, stated_as)
+        return _over_members(entry, known, stated_as) or Formula(entry, known, stated_as)
     if callable(entry):
         return _function(entry, known, "", stated_as)
     if isinstance(entry, list | tuple) and stated_as != "limit_state":
@@ -76,6 +79,31 @@ def parse_limit_state(
         if kind in FAILURE_KEYS:
             return parse_limit_state(content, known, base, depth + 1, stated_as=kind)
         return _system(kind, content, known, base, depth, stated_as)
+
+
+def _over_members(text: str, known: Collection[str], stated_as: str) -> System | None:
+    """A series system with a mode for each member, if the expression is a vector over them.
+
+    So is the least of such margins, or the greatest of such utilisations.
+    """
+    vocabulary = Vocabulary.of(known)
+    if not vocabulary.entry_labels:
+        return None
+    worst = {"limit_state": "min", "utilisation": "max"}.get(stated_as)
+    expression = Expression(text, known, may_be_vector=True)
+    match expression.syntax:
+        case ast.Call(func=ast.Name(id=name), args=[_]) if name == worst:
+            inner = expression.text[expression.text.index(name) + len(name) :].strip()
+            if expression.text.startswith(name):
+                expression = Expression(inner, known, may_be_vector=True)
+    read = (vocabulary.entry_labels.get(name, ()) for name in sorted(expression.names))
+    labels = next((some for some in read if len(some) == expression.size), None)
+    if labels is None:
+        return None
+    if len(labels) > MAX_COMPONENTS:
+        raise InputError(f"the system is over the limit of {MAX_COMPONENTS:,} components.")
+    entries = [f"({expression.text})[{place}]" for place in range(len(labels))]
+    return System("series", tuple(Formula(entry, known, stated_as) for entry in entries), labels)
 
 
 def _check_is_no_misspelt_kind(modes: dict[str, Any]) -> None:

@@ -122,9 +122,7 @@ def entry(vector: Term, place: Term) -> Term:
             f"the index {index:g} is outside a vector of {vector.size:,} entries, which are "
             f"counted from 0 to {vector.size - 1:,}."
         )
-    if steps_of(vector.node):
-        return Term(entry_of(vector.node, int(index) % vector.size))
-    return _reduced(Entry(int(index) % vector.size), vector)
+    return Term(entry_of(vector.node, int(index) % vector.size))
 
 
 def _reduced(function: Callable[..., Any], vector: Term) -> Term:

@@ -29,6 +29,7 @@ class Vocabulary(Collection[str]):
         names: The variables, parameters and models that are known there.
         formulas: All named formulas. One has a value there if all that it reads does.
         sizes: The number of entries of each name that is a vector.
+        entry_labels: For a vector over the members or nodes of a structure, each entry's own.
         texts: The different texts in each text column of the designs.
         compared_texts: Each (column, text) that an expression has compared so far.
         warnings: Those on the expressions that have been parsed so far, each once.
@@ -37,6 +38,7 @@ class Vocabulary(Collection[str]):
     names: Collection[str]
     formulas: Mapping[str, Definition] = field(default_factory=dict)
     sizes: Mapping[str, int] = field(default_factory=dict)
+    entry_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     texts: Mapping[str, Collection[str]] = field(default_factory=dict)
     compared_texts: set[tuple[str, str]] = field(default_factory=set)
     warnings: dict[str, None] = field(default_factory=dict)

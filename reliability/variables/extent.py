@@ -25,7 +25,7 @@ class Extent:
     """The entries of a vector. They are independent, unless there is a `correlation_length`.
 
     Attributes:
-        size: N, the number of entries.
+        size: N, the number of entries. It is 0 in a field that is to get its points from a structure.
         correlation_length: ℓ of a random field: a number, a tensor or an expression.
         kernel: How the correlation of a field's normals falls with distance.
         points: Where each entry of a field lies, [N, 1 to 3 axes].
@@ -58,18 +58,17 @@ def take_extent(keys: dict[str, Any]) -> Extent | None:
                 "independent values, give size alone."
             )
         return None if size is None else Extent(size)
+    if not isinstance(length, str | Tensor):
+        length = number("correlation_length", length, above=0)
+    kernel = choice("kernel", KERNELS[0] if kernel is None else kernel, KERNELS)
     if at is None:
-        raise InputError(
-            "a random field needs 'at', the points where it has a value: a list, a range such as "
-            "{start: 0, stop: 6, num: 61}, or a list of [x, y] or [x, y, z]."
-        )
+        if size is not None:
+            raise InputError("a random field takes its size from 'at'. Give that, and no size.")
+        return Extent(0, length, kernel)
     with located("at"):
         points, stated_points = _parse_points(at)
     if size not in (None, len(points)):
         raise InputError(f"size is {size}, but 'at' has {len(points)} points. Leave size out.")
-    if not isinstance(length, str | Tensor):
-        length = number("correlation_length", length, above=0)
-    kernel = choice("kernel", KERNELS[0] if kernel is None else kernel, KERNELS)
     return Extent(len(points), length, kernel, points, stated_points)
 
 

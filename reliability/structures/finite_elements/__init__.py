@@ -1,0 +1,1 @@
+"""A structure as the user states it, and as a model of a problem. `fem` has the mechanics."""

@@ -1,0 +1,196 @@
+"""A stated structure as tensors, and its outputs for one piece of a batch."""
+
+from collections.abc import Collection
+from itertools import chain
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from reliability.errors import InputError
+from reliability.fem import statics, vibration
+from reliability.fem.buckling import critical_factor
+from reliability.fem.elastic import Loads, Members
+from reliability.fem.geometry import Geometry, Mesh, geometry_of
+from reliability.fem.mechanisms import check_model
+from reliability.structures.finite_elements.cells import Cell
+from reliability.structures.finite_elements.numbers import Column, Expressions, Piece, Values
+from reliability.structures.finite_elements.results import Picker
+from reliability.structures.finite_elements.stated_loads import LoadSet
+from reliability.structures.finite_elements.statement import Statement
+
+# The numbers of one piece. On a CPU, more would leave the cache, and fewer would not pay for the
+# steps of the elimination.
+_CPU_PIECE_NUMBERS = 1 << 22
+_GPU_PIECE_NUMBERS = 1 << 27
+_MOST_CPU_SAMPLES = 4096
+_NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
+_NUMBERS_A_SPRING_IN_VIBRATION = 40
+_UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
+
+
+class Analysis:
+    """The columns of a structure's numbers, which any device can use."""
+
+    def __init__(self, statement: Statement, known: Collection[str]) -> None:
+        self.statement = statement
+        self.expressions = Expressions(statement.cells, known)
+        frame = statement.frame
+        self.coordinates = self._column(list(chain(*frame.coordinates)))
+        self.up = self._column(list(chain(*frame.up)))
+        self.sections = {key: self._column(cells) for key, cells in frame.sections.items()}
+        self.masses = self._column(statement.masses)
+        self.loads = [self._load_columns(x) for x in (statement.loads, statement.constant_loads)]
+        self.geometry_texts = [*self.coordinates.texts, *self.up.texts]
+
+    def _column(self, cells: list[Cell]) -> Column:
+        return Column(cells, self.expressions, len(self.statement.frame.layout.members))
+
+    def _load_columns(self, loads: LoadSet) -> tuple[Column, Column, Column]:
+        return (
+            self._column([cell for _, cell in loads.at_nodes]),
+            self._column([cell for _, cell in loads.on_members]),
+            self._column(loads.gravity),
+        )
+
+
+class OnDevice:
+    """What an analysis keeps on one device: the pattern of its matrices, and a fixed geometry."""
+
+    def __init__(self, analysis: Analysis, device: torch.device) -> None:
+        self._analysis = analysis
+        self._statement = statement = analysis.statement
+        self._device = device
+        second_order = statement.analysis in ("second_order", "buckling")
+        self.mesh = mesh = Mesh(statement.segments.layout, device, second_order)
+        self._member = mesh.on_device(statement.segments.member)
+        self._is_cut = bool(len(statement.segments.share))
+        self._picker = Picker(mesh, list(statement.outputs.values()))
+        self._load_places = [
+            [
+                mesh.on_device(np.array([place for place, _ in some], dtype=np.int64))
+                for some in both
+            ]
+            for both in (
+                (x.at_nodes, x.on_members) for x in (statement.loads, statement.constant_loads)
+            )
+        ]
+        self._fixed_geometry = None if analysis.geometry_texts else self._geometry({})
+
+    def outputs(self, values: Values) -> list[Tensor]:
+        """Each output, [entries, *shape of the batch]."""
+        by_piece = [
+            [output.expand(-1, count) for output in self._outputs_of(piece)]
+            for piece, count in values.pieces(self._samples_a_piece(values))
+        ]
+        joined = (torch.cat(pieces, 1) for pieces in zip(*by_piece, strict=True))
+        return [output.unflatten(1, values.shape) for output in joined]
+
+    def _samples_a_piece(self, values: Values) -> int:
+        analysis, pattern = self._analysis, self.mesh.pattern
+        kind = self._statement.analysis
+        numbers = pattern.springs * (
+            _NUMBERS_A_SPRING_IN_VIBRATION if kind == "modal" else _NUMBERS_A_SPRING
+        )
+        of_sections = [text for column in analysis.sections.values() for text in column.texts]
+        if (
+            values.vary_by_sample([*of_sections, *analysis.geometry_texts])
+            or self.mesh.second_order
+        ):
+            numbers += pattern.band.size
+        if values.vary_by_sample(analysis.geometry_texts):
+            numbers += 2 * len(pattern.slots)
+        if self._device.type == "cpu":
+            return max(1, min(_CPU_PIECE_NUMBERS // numbers, _MOST_CPU_SAMPLES))
+        return max(1, _GPU_PIECE_NUMBERS // numbers)
+
+    def _outputs_of(self, piece: Piece) -> list[Tensor]:
+        statement = self._statement
+        if statement.analysis == "modal":
+            modes = [request.mode for request in statement.outputs.values()]
+            return list(vibration.periods(self._mass(piece), modes)[:, None])
+        if statement.analysis == "buckling":
+            members, sections = self._members(piece)
+            constant = self._loads(piece, sections, 1) if len(statement.constant_loads) else None
+            factor = critical_factor(members, self._loads(piece, sections), constant)
+            return [factor[None]] * len(statement.outputs)
+        return self._picker.outputs_of(self.solution(piece))
+
+    def solution(self, piece: Piece) -> statics.Solution:
+        """Equilibrium under the loads: to the second order in such an analysis, or else the first."""
+        members, sections = self._members(piece)
+        is_second_order = self._statement.analysis == "second_order"
+        solve = statics.second_order if is_second_order else statics.first_order
+        return solve(members, self._loads(piece, sections))
+
+    def check(self, piece: Piece) -> None:
+        """Refuse a model that has a fault at one typical point."""
+        members, sections = self._members(piece)
+        for key, values in sections.items():
+            for place in self._member[(values < 0).any(1)].tolist():
+                where = self._statement.frame.sections[key][place].key
+                raise InputError(f"{where} is negative with every variable at its median.")
+        scaled, constant = (self._loads(piece, sections, which).at_nodes for which in (0, 1))
+        check_model(self.mesh, members.geometry, scaled.abs() + constant.abs())
+
+    def coordinates(self, piece: Piece) -> Tensor:
+        """[nodes, dimensions, samples]."""
+        size = self.mesh.layout.dimensions
+        stated = self._analysis.coordinates.at(piece, self._device).unflatten(0, (-1, size))
+        if not self._is_cut:
+            return stated
+        segments = self._statement.segments
+        first, second = stated[self.mesh.on_device(segments.between.T)]
+        share = self.mesh.on_device(segments.share)[:, None, None]
+        return torch.cat([stated, first + share * (second - first)])
+
+    def _geometry(self, piece: Piece) -> Geometry:
+        coordinates = self.coordinates(piece)
+        if self.mesh.layout.dimensions == 2:
+            return geometry_of(self.mesh, coordinates, None)
+        stated = self._analysis.up.at(piece, self._device).unflatten(0, (-1, 3))[self._member]
+        first, second = coordinates.detach()[self.mesh.on_device(self.mesh.layout.ends.T)]
+        chord = second - first
+        is_column = chord[:, 2].abs() > _UPRIGHT * chord.norm(dim=1)
+        usual = torch.stack([is_column, torch.zeros_like(is_column), ~is_column], 1).to(chord.dtype)
+        up = torch.where((stated == 0).all(1, keepdim=True), usual, stated)
+        return geometry_of(self.mesh, coordinates, up)
+
+    def _members(self, piece: Piece) -> tuple[Members, dict[str, Tensor]]:
+        sections = {key: x.at(piece, self._device) for key, x in self._analysis.sections.items()}
+        if self._is_cut:
+            sections = {key: values[self._member] for key, values in sections.items()}
+        return Members(self.mesh, self._fixed_geometry or self._geometry(piece), sections), sections
+
+    def _loads(self, piece: Piece, sections: dict[str, Tensor], which: int = 0) -> Loads:
+        """The set of loads that a factor multiplies; or, if `which` is 1, the constant ones."""
+        layout = self.mesh.layout
+        at_nodes, on_members, gravity = (
+            x.at(piece, self._device) for x in self._analysis.loads[which]
+        )
+        node_places, member_places = self._load_places[which]
+        nodal = _spread(at_nodes, node_places, len(layout.nodes), len(layout.directions))
+        if self._statement.analysis == "modal" or not len(on_members) + len(gravity):
+            return Loads(nodal)
+        uniform = _spread(on_members, member_places, len(layout.members), layout.dimensions)
+        if len(gravity):
+            weight = sections["density"] * sections["A"] * gravity.sum(0)
+            uniform = uniform - torch.nn.functional.pad(
+                weight[:, None], (0, 0, layout.dimensions - 1, 0)
+            )
+        return Loads(nodal, uniform)
+
+    def _mass(self, piece: Piece) -> vibration.Mass:
+        members, sections = self._members(piece)
+        stated = self._analysis.masses.at(piece, self._device)
+        at_nodes = torch.nn.functional.pad(stated, (0, 0, 0, len(self.mesh.at_nodes) - len(stated)))
+        of_bars = None
+        if any(self._statement.has_own_mass):
+            of_bars = (sections["density"] * sections["A"])[self.mesh.bars]
+        return vibration.Mass(members, at_nodes, of_bars, self._statement.modes)
+
+
+def _spread(values: Tensor, places: Tensor, rows: int, columns: int) -> Tensor:
+    """The sum of the `values` at each place of [rows, columns, samples]."""
+    total = values.new_zeros(rows * columns, values.shape[1]).index_add_(0, places, values)
+    return total.unflatten(0, (rows, columns))

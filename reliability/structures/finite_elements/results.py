@@ -1,0 +1,64 @@
+"""Picking the outputs that were asked for from a static solution."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from reliability.fem.geometry import Mesh, stacked
+from reliability.fem.statics import Solution
+from reliability.structures.finite_elements.stated_loads import FORCES
+from reliability.structures.finite_elements.stated_outputs import Request
+
+
+class Picker:
+    """Where each output lies in a solution. Each kind of result is worked out once, for them all."""
+
+    def __init__(self, mesh: Mesh, requests: list[Request]) -> None:
+        self._mesh = mesh
+        self._requests = requests
+        layout = mesh.layout
+        bent = {place for x in requests if x.result in ("shear", "moment") for place in x.places}
+        beams = layout.of_kind("beam")
+        wanted_beams = np.flatnonzero(np.isin(beams, list(bent)))
+        self._beams = mesh.on_device(wanted_beams)
+        # The row of each member. After the beams comes one of zeros, for the other members.
+        bending_row = np.full(len(layout.members), len(wanted_beams))
+        bending_row[beams[wanted_beams]] = np.arange(len(wanted_beams))
+        axial_row = np.argsort([*layout.of_kind("truss", "beam"), *layout.of_kind("spring")])
+
+        self._rows = []
+        for request in requests:
+            places = np.array(request.places, dtype=np.int64)
+            if request.of == "node":
+                names = (*layout.directions, *FORCES[layout.dimensions])
+                rows = layout.at_nodes[places, names.index(request.result) % len(layout.directions)]
+            else:
+                rows = (axial_row if request.result == "axial" else bending_row)[places]
+            self._rows.append(mesh.on_device(rows))
+
+    def outputs_of(self, solution: Solution) -> list[Tensor]:
+        """Each output, [entries, samples]."""
+        kinds = [self._kind_of(request) for request in self._requests]
+        found = {kind: self._all_of(kind, solution) for kind in dict.fromkeys(kinds)}
+        return [found[kind][rows] for kind, rows in zip(kinds, self._rows, strict=True)]
+
+    def _kind_of(self, request: Request) -> str:
+        if request.of == "member":
+            return request.result
+        return "displacement" if request.result in self._mesh.layout.directions else "reaction"
+
+    def _all_of(self, kind: str, solution: Solution) -> Tensor:
+        if kind == "displacement":
+            return solution.u
+        if kind == "reaction":
+            return solution.unbalanced_forces()
+        if kind == "axial":
+            springs = [solution.spring_forces()] if len(self._mesh.springs) else []
+            return stacked([solution.axial_forces(), *springs])
+        zeros = torch.zeros_like(solution.u[:1]).where(~solution.u[:1].isnan(), torch.nan)
+        if not len(self._beams):
+            return zeros
+        line = solution.bending(self._beams)
+        return stacked(
+            [line.greatest_shear() if kind == "shear" else line.greatest_moment(), zeros]
+        )
