@@ -1,83 +1,33 @@
-"""CPU time for each sample of a structure, against a loop over OpenSeesPy, on one thread.
+"""Structures as tensors against a loop over OpenSeesPy, and the cost of a large frame.
 
-    python -m benchmarks.finite_elements
+    python -m benchmarks.finite_elements samples    # CPU time for each sample, on one thread
+    python -m benchmarks.finite_elements solver     # a problem file to 1%, against `solver:`
+    python -m benchmarks.finite_elements large      # FORM and auto on space frames
 
-Every member has a section of its own in each sample, and so has every load. Both sides give all the
-displacements, and they are checked against each other. OpenSees builds its model for each sample.
+OpenSees builds its model for each sample, as a user's loop does. Our time is that of
+`Problem.sample`, so it includes drawing the variables. The answers are checked against each other.
 """
 
+import resource
+import sys
 import time
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import openseespy.opensees as ops
 import torch
+import yaml
 
-from reliability.fem import statics
-from reliability.fem.elastic import Loads, Members
-from reliability.fem.geometry import Mesh, geometry_of
-from reliability.fem.layout import Layout, Member
+import reliability as rel
 
+TRUSS = Path(__file__).parents[1] / "examples/roof_truss.yaml"
 REPEATS = 5
-LOOPED_SAMPLES = 50
+LOOPED_SAMPLES = 500
 
 
-def warren_truss():
-    """Of 23 bars. Each structure is its points, its members' nodes, its supports and their kind."""
-    points = [(2.0 * node, 2.0 * (node % 2)) for node in range(13)]
-    ends = [(node, node + step) for step in (1, 2) for node in range(13 - step)]
-    return points, ends, {0: ("ux", "uy"), 12: ("uy",)}, "truss"
-
-
-def frame(*bays, storeys):
-    """A regular frame with fixed feet, in the plane or in space."""
-    grid = list(product(range(storeys + 1), *(range(count + 1) for count in bays)))
-    ends = [
-        (first, second)
-        for (first, a), (second, b) in product(enumerate(grid), repeat=2)
-        if first < second and b[0] and np.abs(np.subtract(a, b)).sum() == 1
-    ]
-    held = ("ux", "uy", "rz") if len(bays) == 1 else ("ux", "uy", "uz", "rx", "ry", "rz")
-    supports = {node: held for node, place in enumerate(grid) if not place[0]}
-    return [(*(6.0 * x for x in plan), 3.5 * z) for z, *plan in grid], ends, supports, "beam"
-
-
-STRUCTURES = {  # with the samples of one batch, which are about as many as the cache holds
-    "Truss of 23 bars": (warren_truss(), 2048),
-    "Plane frame, 5 storeys and 3 bays": (frame(3, storeys=5), 256),
-    "Space frame, 4 storeys and 1 × 1 bays": (frame(1, 1, storeys=4), 64),
-    "Space frame, 10 storeys and 3 × 3 bays": (frame(3, 3, storeys=10), 8),
-}
-SECTION = {"A": 5e-3, "E": 2e8, "I": 1e-4, "G": 8e7, "J": 1e-5, "Iy": 1e-4, "Iz": 1e-4}
-UP = (1.0, 1.0, 1.0)  # along no member
-
-
-def in_opensees(structure, sections, loads):
-    """The displacements of one sample."""
-    points, ends, supports, kind = structure
-    size = len(points[0])
-    directions = ("ux", "uy", "rz") if size == 2 else ("ux", "uy", "uz", "rx", "ry", "rz")
-    directions = directions[:size] if kind == "truss" else directions
-    ops.wipe()
-    ops.model("basic", "-ndm", size, "-ndf", len(directions))
-    ops.timeSeries("Constant", 1)
-    ops.pattern("Plain", 1, 1)
-    for node, point in enumerate(points):
-        ops.node(node, *point)
-        ops.load(node, *loads[node][: len(directions)])
-    for node, held in supports.items():
-        ops.fix(node, *(int(direction in held) for direction in directions))
-    if kind == "beam":
-        ops.geomTransf("Linear", 1, *(UP if size == 3 else ()))
-    for tag, (nodes, (area, modulus, inertia, *in_space)) in enumerate(
-        zip(ends, sections, strict=True)
-    ):
-        if kind == "truss":
-            ops.uniaxialMaterial("Elastic", tag, modulus)
-            ops.element("Truss", tag, *nodes, area, tag)
-        else:
-            others = in_space if size == 3 else [inertia]
-            ops.element("elasticBeamColumn", tag, *nodes, area, modulus, *others, 1)
+def analysed_in_opensees(node):
+    """The displacements of one node of the model that has been built."""
     ops.system("BandSPD")
     ops.numberer("RCM")
     ops.constraints("Plain")
@@ -85,55 +35,158 @@ def in_opensees(structure, sections, loads):
     ops.algorithm("Linear")
     ops.analysis("Static")
     ops.analyze(1)
-    return [ops.nodeDisp(node) for node in range(len(points))]
+    return ops.nodeDisp(node)
 
 
-def best_time(work, samples):
-    """In µs for each sample, with the last answer."""
+def begin_in_opensees(directions):
+    ops.wipe()
+    ops.model("basic", "-ndm", 2, "-ndf", directions)
+    ops.timeSeries("Constant", 1)
+    ops.pattern("Plain", 1, 1)
+
+
+def truss_in_opensees(E1, E2, A1, A2, P):  # noqa: N803 (the names of the problem)
+    """uy of the middle of roof_truss.yaml."""
+    begin_in_opensees(2)
+    for node in range(13):
+        ops.node(node, 2.0 * node, 2.0 * (node % 2))
+    ops.fix(0, 1, 1)
+    ops.fix(12, 0, 1)
+    for step, modulus, area in ((2, E1, A1), (1, E2, A2)):
+        ops.uniaxialMaterial("Elastic", step, modulus)
+        for node in range(13 - step):
+            ops.element("Truss", 100 * step + node, node, node + step, area, step)
+    for node, load in zip(range(1, 13, 2), P, strict=True):
+        ops.load(node, 0.0, -load)
+    return analysed_in_opensees(6)[1]
+
+
+def grid_of(*bays, storeys):
+    """A regular frame's points, and the two nodes of each member."""
+    grid = list(product(range(storeys + 1), *(range(count + 1) for count in bays)))
+    ends = [
+        (first, second)
+        for (first, a), (second, b) in product(enumerate(grid), repeat=2)
+        if first < second and b[0] and np.abs(np.subtract(a, b)).sum() == 1
+    ]
+    return [(*(6.0 * x for x in plan), 3.5 * z) for z, *plan in grid], ends
+
+
+def frame_problem(points, ends):
+    """A frame under wind. Its limit on sway lies at a β of about 3.5."""
+    inertias = ["I"] if len(points[0]) == 2 else ["Iy", "Iz", "J"]
+    shear = {} if len(points[0]) == 2 else {"G": "E / 2.6"}
+    sections = {
+        name: {"E": "E", "A": 0.01, **shear, **dict.fromkeys(inertias, name)}
+        for name in ("I_c", "I_b")
+    }
+    members = {}
+    for place, (first, second) in enumerate(ends):
+        section = "I_b" if points[first][-1] == points[second][-1] else "I_c"
+        members[place] = {"type": "beam", "nodes": [first, second], "section": section}
+    structure = rel.Structure(
+        nodes=dict(enumerate(points)),
+        supports={node: "fixed" for node, point in enumerate(points) if not point[-1]},
+        sections=sections,
+        members=members,
+        loads=[{"nodes": windward(points), "fx": "wind"}],
+        outputs={"sway": {"node": len(points) - 1, "result": "ux"}},
+    )
+    variables = {
+        "E": rel.Lognormal(mean=2e8, cov=0.05),
+        "I_c": rel.Lognormal(mean=2e-4, cov=0.1),
+        "I_b": rel.Lognormal(mean=3e-4, cov=0.1),
+        "wind": rel.Gumbel(mean=10, cov=0.25),
+    }
+    problem = rel.Problem(variables, "sway", models={"frame": structure})
+    return problem.replace(limit_state=f"{2.6 * float(problem.evaluate()['sway'])} - sway")
+
+
+def windward(points):
+    return [node for node, point in enumerate(points) if not point[0] and point[-1]]
+
+
+def frame_in_opensees(points, ends, row):
+    begin_in_opensees(3)
+    for node, point in enumerate(points):
+        ops.node(node, *point)
+        if not point[-1]:
+            ops.fix(node, 1, 1, 1)
+    ops.geomTransf("Linear", 1)
+    for tag, (first, second) in enumerate(ends):
+        inertia = row["I_b" if points[first][-1] == points[second][-1] else "I_c"]
+        ops.element("elasticBeamColumn", tag, first, second, 0.01, row["E"], inertia, 1)
+    for node in windward(points):
+        ops.load(node, row["wind"], 0.0, 0.0)
+    return analysed_in_opensees(len(points) - 1)[0]
+
+
+def best_cpu_time(work):
+    """The least of several, with the last answer."""
     times = []
     for _ in range(REPEATS):
         start = time.process_time()
         answer = work()
         times.append(time.process_time() - start)
-    return 1e6 * min(times) / samples, answer
+    return min(times), answer
 
 
-def compare(name, structure, samples):
-    points, ends, supports, kind = structure
-    members = [Member(str(place), kind, nodes) for place, nodes in enumerate(ends)]
-    layout = Layout(len(points[0]), list(map(str, points)), members, supports)
-    mesh = Mesh(layout, torch.device("cpu"))
-    up = torch.tensor(UP, dtype=torch.float64)[:, None].expand(len(ends), 3, 1)
-    geometry = geometry_of(mesh, torch.tensor(points, dtype=torch.float64)[..., None], up)
+def compare_samples(name, problem, output, count, in_opensees):
+    ours, table = best_cpu_time(lambda: problem.sample(count))
+    rows = table[:LOOPED_SAMPLES].to_dict("records")
+    for row in rows:
+        row["P"] = [row[key] for key in row if key.startswith("P[")]
+    theirs, expected = best_cpu_time(lambda: [in_opensees(row) for row in rows])
+    np.testing.assert_allclose(table[output][:LOOPED_SAMPLES], expected, rtol=1e-8)
+    ours, theirs = 1e6 * ours / count, 1e6 * theirs / LOOPED_SAMPLES
+    print(f"| {name} | {ours:.2f} | {theirs:.0f} | {theirs / ours:.0f}× |")
 
-    rng = np.random.default_rng(0)
-    sections = {key: x * rng.lognormal(0, 0.1, (len(ends), samples)) for key, x in SECTION.items()}
-    loads = rng.normal(0, 10, (len(points), len(layout.directions), samples))
-    loads[:, layout.dimensions :] = 0
-    tensors = {key: torch.from_numpy(values) for key, values in sections.items()}
-    nodes = torch.arange(len(points))
 
-    def batched():
-        built = Members(mesh, geometry, tensors)
-        return statics.first_order(built, Loads(torch.from_numpy(loads))).displacements(nodes)
-
-    looped_samples = min(samples, LOOPED_SAMPLES)
-    by_member = np.stack(list(sections.values()), 1)
-    each = [(by_member[..., n].tolist(), loads[..., n].tolist()) for n in range(looped_samples)]
-    ours, moved = best_time(batched, samples)
-    theirs, expected = best_time(lambda: [in_opensees(structure, *x) for x in each], len(each))
-    expected = np.transpose(expected, (1, 2, 0))
-    gap = np.abs(moved[:, : expected.shape[1], :looped_samples].numpy() - expected).max()
-    assert gap < 1e-8 * np.abs(expected).max()
-    band = mesh.pattern.band.width
-    print(
-        f"| {name} | {layout.unknowns} | {band} | {ours:.3g} | {theirs:,.0f} | {theirs / ours:.0f}× |"
+def samples():
+    torch.set_num_threads(1)
+    print("| For each sample | betagrad, µs | OpenSeesPy, µs | Ratio |\n|---|--:|--:|--:|")
+    truss = rel.load_problem(TRUSS).replace(design={"limit": 0.14})
+    inputs = ("E1", "E2", "A1", "A2", "P")
+    compare_samples(
+        "Truss of 23 bars", truss, "uy", 200_000, lambda x: truss_in_opensees(*map(x.get, inputs))
+    )
+    grid = grid_of(3, storeys=5)
+    name = "Frame of 5 storeys and 3 bays"
+    compare_samples(
+        name, frame_problem(*grid), "sway", 40_000, lambda x: frame_in_opensees(*grid, x)
     )
 
 
+def solver():
+    stated = yaml.safe_load(TRUSS.read_text("utf-8")) | {"design": {"limit": 0.14}}
+    through_solver = {"uy": {"solver": f"{__file__}:truss_in_opensees", "store": None}}
+    print("| `auto` to 1% | Time, s | pf | COV | Calls |\n|---|--:|--:|--:|--:|")
+    rel.auto(rel.Problem(**stated), target_cov=0.1)  # loads what both sides need
+    for name, changes in (("`structure`", {}), ("`solver`", {"models": through_solver})):
+        start = time.perf_counter()
+        result = rel.auto(rel.Problem(**stated | changes))
+        seconds = time.perf_counter() - start
+        answer = f"{float(result.pf):.3e} | {float(result.cov):.1%} | {int(result.calls):,}"
+        print(f"| {name} | {seconds:.2f} | {answer} |", flush=True)
+
+
+def large():
+    print("| Space frame | FORM, s | `auto`, s | Calls | β | Peak, MB |\n|---|--:|--:|--:|--:|--:|")
+    for bays, storeys in (((1, 1), 4), ((2, 2), 19)):
+        points, ends = grid_of(*bays, storeys=storeys)
+        problem = frame_problem(points, ends)
+        times = []
+        for method in (rel.form, rel.auto):
+            start = time.perf_counter()
+            result = method(problem)
+            times.append(f"{time.perf_counter() - start:.2f}")
+            assert result.status == ("ok",)
+        unknowns = 6 * sum(bool(point[-1]) for point in points)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        answer = f"{int(result.calls):,} | {float(result.beta):.2f} | {peak:.0f}"
+        print(f"| {unknowns:,} unknowns | {' | '.join(times)} | {answer} |", flush=True)
+
+
 if __name__ == "__main__":
-    torch.set_num_threads(1)
-    print("| Structure | Unknowns | Half bandwidth | betagrad, µs | OpenSeesPy, µs | Ratio |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for name, (structure, samples) in STRUCTURES.items():
-        compare(name, structure, samples)
+    for part in sys.argv[1:] or ("samples", "solver", "large"):
+        {"samples": samples, "solver": solver, "large": large}[part]()

@@ -23,6 +23,7 @@ RUNNABLE = [
     "docs/formulas.md",
     "docs/choosing.md",
     "docs/calculation.md",
+    "docs/structures.md",
     "docs/fitting.md",
     "docs/tables.md",
     "docs/vectors.md",

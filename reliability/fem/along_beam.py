@@ -18,7 +18,7 @@ from reliability.fem import stability
 # Newton's method climbs to a peak from each of these ξ. No wave is shorter than the beam, so one
 # of them starts on the brow of each peak.
 _STARTS = (-0.9, -0.45, 0.0, 0.45, 0.9)
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 3  # more, from the highest that one step has reached
 # A tie that is tauter than this has the moment w h² / z all along, except right beside its ends.
 _TAUTEST = -400.0
 
@@ -103,10 +103,11 @@ def _peak(curve: _Curve, like: Tensor) -> Tensor:
     """The greatest size that Newton's method finds along each beam, in the shape of `like`."""
     with torch.no_grad():
         xi = like.new_tensor(_STARTS)[:, None, None, None].expand(-1, 1, *like.shape)
+        xi = _climbed(curve, xi)
+        within = _size(curve(xi)[0]).nan_to_num() * (xi[:, 0].abs() < 1)  # the ends are known
+        xi = xi.gather(0, within.max(0).indices[None, None])
         for _ in range(_NEWTON_STEPS):
             xi = _climbed(curve, xi)
-        best = _size(curve(xi)[0]).nan_to_num().argmax(0)
-        xi = xi.gather(0, best[None, None])
     # With one more step the peak moves with the loads, which its second derivatives need.
     return _size(curve(_climbed(curve, xi))[0])[0]
 

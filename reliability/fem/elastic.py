@@ -82,7 +82,7 @@ class Members:
         return -axial[self.mesh.beams_among_bars] * self.beam_length.square() / (4 * self.rigidity)
 
     def stiffness(self, axial: Tensor | None) -> Tensor:
-        """k [springs, samples] under the `axial` forces, or to the first order if there are none."""
+        """k [springs, samples] under the `axial` forces; without any, to the first order."""
         mesh = self.mesh
         bending = self.rigidity / self.beam_length
         springs = self._unchanging | {"single": bending, "double": bending / _PHI_AT_ZERO}
@@ -105,7 +105,7 @@ class Members:
         return (self.geometry.across * loads.on_members[self.mesh.beams]).sum(2)
 
     def fixed_end_forces(self, loads: Loads, axial: Tensor | None) -> Tensor | None:
-        """The springs' forces while all nodes are held, [springs, samples]; None if all are zero."""
+        """The springs' forces while all nodes are held, [springs, samples]; None for zeros."""
         if loads.on_members is None or not len(self.mesh.beams):
             return None
         phi = _PHI_AT_ZERO if axial is None else stability.flexibility(self.z_of(axial))

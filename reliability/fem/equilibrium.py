@@ -19,7 +19,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from reliability.fem.factors import Band, Factors
+from reliability.fem.factors import FEWEST_FOR_ELIMINATION, Band, Factors
 from reliability.fem.layout import Indices, Layout
 
 
@@ -33,7 +33,9 @@ class Pattern:
         spring: The row of each entry of B, [entries].
         freedom: Its column, [entries].
         pairs: The two entries of B whose product adds to an entry of K, [2, pairs].
-        slots: Where in the `band` that entry of K lies, [pairs].
+        band: How K is stored for many samples.
+        band_for_few: The same for a few.
+        slots: For either of them, where in it that entry of K lies, [pairs].
     """
 
     def __init__(self, layout: Layout, groups: Sequence[Indices], device: torch.device) -> None:
@@ -51,12 +53,15 @@ class Pattern:
             pairs.append(start + spring * group.shape[1] + np.stack([first, second]))
             start += group.size
         all_pairs = np.concatenate(pairs, 1)
-        self.band = Band(layout.unknowns, *freedom[all_pairs])
+        rows, columns = freedom[all_pairs]
+        self.band = Band(layout.unknowns, rows, columns, for_few=False)
+        self.band_for_few = Band(layout.unknowns, rows, columns, for_few=True)
 
         self.spring = torch.as_tensor(np.repeat(np.arange(self.springs), widths), device=device)
         self.freedom = torch.as_tensor(freedom, device=device)
         self.pairs = torch.as_tensor(all_pairs, device=device)
-        self.slots = torch.as_tensor(self.band.slots, device=device)
+        bands = (self.band, self.band_for_few)
+        self.slots = {band: torch.as_tensor(band.slots, device=device) for band in bands}
 
 
 class Compatibility:
@@ -72,6 +77,7 @@ class Compatibility:
         # One geometry for all samples makes each product below a single sparse one.
         self._is_shared = entries.shape[1] == 1
         self._is_fixed = self._is_shared and not entries.requires_grad
+        self._assemblies: dict[Band, Tensor] = {}
 
     def deformations(self, displacements: Tensor) -> Tensor:
         """v = B u, [springs, samples], from u [freedoms, samples]."""
@@ -92,11 +98,13 @@ class Compatibility:
     def factors(self, stiffness: Tensor) -> Factors:
         """Those of K, for the springs' stiffness k [springs, samples]."""
         pattern = self.pattern
+        are_few = max(stiffness.shape[1], self.entries.shape[1]) < FEWEST_FOR_ELIMINATION
+        band = pattern.band_for_few if are_few else pattern.band
         if self._is_shared:
-            return pattern.band.factors(torch.sparse.mm(self._assembly, stiffness))
+            return band.factors(torch.sparse.mm(self._assembly(band), stiffness))
         first, second = pattern.pairs
         terms = (self.entries * stiffness[pattern.spring])[first] * self.entries[second]
-        return pattern.band.factors(_summed(terms, pattern.slots, pattern.band.size))
+        return band.factors(_summed(terms, pattern.slots[band], band.size))
 
     def solve(self, stiffness: Tensor, loads: Tensor, factors: Factors | None = None) -> Tensor:
         """u [freedoms, samples] under the `loads` [freedoms, samples], with every derivative.
@@ -118,14 +126,16 @@ class Compatibility:
         shape = (pattern.freedoms, pattern.springs)
         return _sparse(pattern.freedom, pattern.spring, self.entries[:, 0], shape)
 
-    @cached_property
-    def _assembly(self) -> Tensor:
-        """From k to the numbers of the band."""
-        pattern = self.pattern
-        first, second = pattern.pairs
-        products = self.entries[first, 0] * self.entries[second, 0]
-        shape = (pattern.band.size, pattern.springs)
-        return _sparse(pattern.slots, pattern.spring[first], products, shape)
+    def _assembly(self, band: Band) -> Tensor:
+        """From k to the numbers of a band."""
+        if band not in self._assemblies:
+            pattern = self.pattern
+            first, second = pattern.pairs
+            products = self.entries[first, 0] * self.entries[second, 0]
+            shape = (band.size, pattern.springs)
+            slots = pattern.slots[band]
+            self._assemblies[band] = _sparse(slots, pattern.spring[first], products, shape)
+        return self._assemblies[band]
 
 
 def _summed(terms: Tensor, places: Tensor, count: int) -> Tensor:

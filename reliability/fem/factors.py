@@ -1,7 +1,8 @@
 """The factors of many symmetric band matrices that have one pattern.
 
 A narrow band is eliminated one unknown at a time, with each step done for all samples at once. A
-wide band is cut into blocks, each of which goes to LAPACK's Cholesky routine.
+wide band is cut into blocks, each of which goes to LAPACK's Cholesky routine. So is any band of a
+few samples, for which the many small steps of an elimination would cost more than its arithmetic.
 
 Source: Golub and Van Loan (2013), Matrix Computations, sections 4.3 and 4.5.
 """
@@ -15,7 +16,10 @@ from torch import Tensor
 
 from reliability.fem.layout import Indices
 
-_WIDEST_FOR_ELIMINATION = 32  # beyond this half bandwidth, the blocks were measured to be quicker
+# Beyond these, the blocks were measured to be quicker.
+_WIDEST_FOR_ELIMINATION = 48  # half the bandwidth
+FEWEST_FOR_ELIMINATION = 48  # samples
+_LEAST_BLOCK = 48  # smaller blocks cost more in calls than they save in arithmetic
 # A pivot that has fallen to this share of its diagonal is mostly rounding: the matrix is singular.
 _LEAST_PIVOT = 1e-12
 
@@ -26,17 +30,19 @@ class Band:
     Args:
         rows: Of each entry that may be other than zero.
         columns: Of the same entries, none of them left of the diagonal.
+        for_few: Whether it is for a few samples only.
 
     Attributes:
-        width: The half bandwidth.
+        width: The half bandwidth, or the size of a block.
         slots: Where each of those entries lies among the `size` numbers of one matrix.
     """
 
-    def __init__(self, unknowns: int, rows: Indices, columns: Indices) -> None:
+    def __init__(self, unknowns: int, rows: Indices, columns: Indices, for_few: bool) -> None:
         self.unknowns = unknowns
         self.width = max(1, int((columns - rows).max()))
-        self.is_wide = self.width > _WIDEST_FOR_ELIMINATION
-        if self.is_wide:  # each row of blocks holds the one on the diagonal, and the next
+        self.is_in_blocks = for_few or self.width > _WIDEST_FOR_ELIMINATION
+        if self.is_in_blocks:  # each row of blocks holds the one on the diagonal, and the next
+            self.width = max(self.width, min(unknowns, _LEAST_BLOCK))
             self.blocks = math.ceil(unknowns / self.width)
             self.slots = rows * 2 * self.width + columns - rows // self.width * self.width
             self.size = self.blocks * 2 * self.width**2
@@ -49,7 +55,7 @@ class Band:
 
     def factors(self, numbers: Tensor) -> "Factors":
         """Factor the matrices [size, samples], which are overwritten."""
-        return _ByBlocks(self, numbers) if self.is_wide else _ByElimination(self, numbers)
+        return _ByBlocks(self, numbers) if self.is_in_blocks else _ByElimination(self, numbers)
 
 
 class Factors(ABC):

@@ -109,7 +109,7 @@ class Geometry:
 
     Attributes:
         length: [bars, samples].
-        along: The unit vector from each bar's first node to its second, [bars, dimensions, samples].
+        along: The direction from each bar's first node to its second, [bars, dimensions, samples].
         across: The direction in which each beam deflects in each plane of bending: its local y,
             and in space its local z too. It is [planes, beams, dimensions, samples].
     """
@@ -151,7 +151,7 @@ def geometry_of(mesh: Mesh, coordinates: Tensor, up: Tensor | None) -> Geometry:
 
 
 def _planes_of_bending(along: Tensor, up: Tensor | None) -> tuple[Tensor, Tensor]:
-    """For each plane, the direction of deflection, and the axis about which its slope is positive."""
+    """For each plane, the direction of deflection, and the axis of a positive slope."""
     if along.shape[1] == 2:
         across = torch.stack([-along[:, 1], along[:, 0]], 1)
         return across[None], along.new_ones(1, len(along), 1, 1)

@@ -125,7 +125,7 @@ class Layout:
 
 
 def _in_narrow_order(free: Indices, joined: list[Indices], count: int) -> Indices:
-    """The `free` places as they stand, or in the reverse Cuthill–McKee order if that is narrower."""
+    """The `free` places as they stand, or in reverse Cuthill–McKee order if that is narrower."""
     from scipy.sparse import csgraph, csr_array
 
     members = np.repeat(np.arange(len(joined)), [len(some) for some in joined])

@@ -15,19 +15,22 @@ CLAMPED_BUCKLING = math.pi**2  # z of half the length, at which a member with fi
 
 # Within this size of z the closed forms lose digits, and so many terms of the series are exact.
 _SERIES_WITHIN = 1.0
-_TERMS = 9
+_TERMS = 8
 
 
 def waves(z: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """cos x, sin x / x, (1 - cos x) / x² and (x - sin x) / x³, where x² = z."""
-    is_small = z.abs() < _SERIES_WITHIN
-    small = z.where(is_small, 0.0)
-    large = z.where(~is_small, _SERIES_WITHIN)
-    x = large.abs().sqrt()
-    cosine = torch.where(large > 0, x.cos(), x.cosh())
-    sine = torch.where(large > 0, x.sin(), x.sinh()) / x
-    second = torch.where(is_small, _series(small, 2), (1 - cosine) / large)
-    third = torch.where(is_small, _series(small, 3), (1 - sine) / large)
+    is_large = z.abs() > _SERIES_WITHIN
+    small = z.masked_fill(is_large, 0.0)
+    second = _series(small, 2)
+    third = _series(small, 3)
+    if bool(is_large.any()):
+        large = z.where(is_large, _SERIES_WITHIN)
+        x = large.abs().sqrt()
+        cosine = torch.where(large > 0, x.cos(), x.cosh())
+        sine = torch.where(large > 0, x.sin(), x.sinh()) / x
+        second = torch.where(is_large, (1 - cosine) / large, second)
+        third = torch.where(is_large, (1 - sine) / large, third)
     return 1 - z * second, 1 - z * third, second, third
 
 
@@ -44,7 +47,8 @@ def flexibility(z: Tensor) -> Tensor:
 
 def _series(z: Tensor, first: int) -> Tensor:
     """Σ (-z)^n / (2n + first)!"""
-    total = torch.zeros_like(z)
-    for term in reversed(range(_TERMS)):
-        total = 1 / math.factorial(2 * term + first) - z * total
+    factors = z.new_tensor([1 / math.factorial(2 * term + first) for term in range(_TERMS)])
+    *others, total = factors.unbind()
+    for factor in reversed(others):
+        total = torch.addcmul(factor, z, total, value=-1)
     return total

@@ -25,7 +25,7 @@ class Extent:
     """The entries of a vector. They are independent, unless there is a `correlation_length`.
 
     Attributes:
-        size: N, the number of entries. It is 0 in a field that is to get its points from a structure.
+        size: N, the number of entries. It is 0 in a field that gets its points from a structure.
         correlation_length: ℓ of a random field: a number, a tensor or an expression.
         kernel: How the correlation of a field's normals falls with distance.
         points: Where each entry of a field lies, [N, 1 to 3 axes].

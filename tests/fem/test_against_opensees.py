@@ -36,14 +36,14 @@ def greatest_in_beam(tag, member, model):
 @pytest.mark.parametrize("is_frame", [True, False])
 @pytest.mark.parametrize("shape", [(4, 3), (2, 6), (2, 2, 3), (4, 3, 4)])
 def test_displacements_reactions_and_forces(shape, is_frame, shares_geometry, device):
-    model = random_model(sum(shape), shape, is_frame, shares_geometry=shares_geometry)
+    model = random_model(sum(shape), shape, is_frame, 50, shares_geometry)
     mesh = model.mesh(device)
     solution = statics.first_order(*model.on(mesh))
     nodes = torch.arange(len(model.coordinates), device=device)
     held = torch.tensor(list(model.supports), device=device)
     bending = solution.bending(torch.arange(len(mesh.beams), device=device)) if is_frame else None
 
-    for sample in range(3):
+    for sample in (0, 49):
         analyse_in_opensees(ops, model, sample)
         moved = np.array([ops.nodeDisp(node) for node in nodes.tolist()])
         assert_close(solution.displacements(nodes)[:, : moved.shape[1], sample], moved)
@@ -68,7 +68,7 @@ def test_random_loads_alone_share_one_factoring(shape):
     model.sections = {key: values[:, :1] for key, values in model.sections.items()}
     mesh = model.mesh()
     solution = statics.first_order(*model.on(mesh))
-    assert solution.stiffness.shape[1] == 1 and mesh.pattern.band.is_wide == (len(shape) == 3)
+    assert solution.stiffness.shape[1] == 1 and mesh.pattern.band.is_in_blocks == (len(shape) == 3)
     nodes = torch.arange(len(model.coordinates))
     analyse_in_opensees(ops, model, 2)
     assert_close(solution.displacements(nodes)[..., 2], [ops.nodeDisp(n) for n in nodes.tolist()])

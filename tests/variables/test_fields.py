@@ -121,7 +121,7 @@ def test_gradients_reach_a_correlation_length_that_is_a_tensor():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"correlation_length": 1}, "a random field needs 'at'"),
+        ({"correlation_length": 1, "size": 4}, "takes its size from 'at'"),
         ({"at": [0, 1]}, "needs a correlation_length"),
         ({"correlation_length": 0, "at": [0, 1]}, "correlation_length"),
         ({"correlation_length": "ell - 1", "at": [0, 1]}, r"q \(in the design ell=1\): corr"),

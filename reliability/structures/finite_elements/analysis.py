@@ -24,6 +24,7 @@ from reliability.structures.finite_elements.statement import Statement
 _CPU_PIECE_NUMBERS = 1 << 22
 _GPU_PIECE_NUMBERS = 1 << 27
 _MOST_CPU_SAMPLES = 4096
+_LEAST_CPU_SAMPLES = 128  # of an elimination
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
 _UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
@@ -99,9 +100,10 @@ class OnDevice:
         ):
             numbers += pattern.band.size
         if values.vary_by_sample(analysis.geometry_texts):
-            numbers += 2 * len(pattern.slots)
+            numbers += pattern.pairs.numel()
         if self._device.type == "cpu":
-            return max(1, min(_CPU_PIECE_NUMBERS // numbers, _MOST_CPU_SAMPLES))
+            least = 1 if pattern.band.is_in_blocks else _LEAST_CPU_SAMPLES
+            return max(least, min(_CPU_PIECE_NUMBERS // numbers, _MOST_CPU_SAMPLES))
         return max(1, _GPU_PIECE_NUMBERS // numbers)
 
     def _outputs_of(self, piece: Piece) -> list[Tensor]:
@@ -117,7 +119,7 @@ class OnDevice:
         return self._picker.outputs_of(self.solution(piece))
 
     def solution(self, piece: Piece) -> statics.Solution:
-        """Equilibrium under the loads: to the second order in such an analysis, or else the first."""
+        """Equilibrium under the loads, to the first order unless the second was asked for."""
         members, sections = self._members(piece)
         is_second_order = self._statement.analysis == "second_order"
         solve = statics.second_order if is_second_order else statics.first_order

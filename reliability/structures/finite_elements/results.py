@@ -11,7 +11,7 @@ from reliability.structures.finite_elements.stated_outputs import Request
 
 
 class Picker:
-    """Where each output lies in a solution. Each kind of result is worked out once, for them all."""
+    """Where each output lies in a solution. Each kind of result is worked out once."""
 
     def __init__(self, mesh: Mesh, requests: list[Request]) -> None:
         self._mesh = mesh
