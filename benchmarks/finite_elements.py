@@ -8,8 +8,11 @@ OpenSees builds its model for each sample, as a user's loop does. Our time is th
 `Problem.sample`, so it includes drawing the variables. The answers are checked against each other.
 """
 
+import inspect
 import resource
+import shutil
 import sys
+import tempfile
 import time
 from itertools import product
 from pathlib import Path
@@ -159,15 +162,21 @@ def samples():
 
 def solver():
     stated = yaml.safe_load(TRUSS.read_text("utf-8")) | {"design": {"limit": 0.14}}
-    through_solver = {"uy": {"solver": f"{__file__}:truss_in_opensees", "store": None}}
+    # A file of its own, as a user's is, so that the workers do not load torch.
+    folder = Path(tempfile.mkdtemp())
+    functions = (analysed_in_opensees, begin_in_opensees, truss_in_opensees)
+    source = ["import openseespy.opensees as ops", *map(inspect.getsource, functions)]
+    (folder / "truss.py").write_text("\n".join(source), "utf-8")
+    through_solver = {"uy": {"solver": "truss.py:truss_in_opensees"}}
     print("| `auto` to 1% | Time, s | pf | COV | Calls |\n|---|--:|--:|--:|--:|")
     rel.auto(rel.Problem(**stated), target_cov=0.1)  # loads what both sides need
     for name, changes in (("`structure`", {}), ("`solver`", {"models": through_solver})):
         start = time.perf_counter()
-        result = rel.auto(rel.Problem(**stated | changes))
+        result = rel.auto(rel.Problem(**stated | changes, base=folder))
         seconds = time.perf_counter() - start
         answer = f"{float(result.pf):.3e} | {float(result.cov):.1%} | {int(result.calls):,}"
         print(f"| {name} | {seconds:.2f} | {answer} |", flush=True)
+    shutil.rmtree(folder)
 
 
 def large():

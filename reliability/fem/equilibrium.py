@@ -6,6 +6,10 @@ Each way in which a member can deform, such as stretching or twisting, is one sp
 
 where u are the displacements, v the springs' deformations, q their forces and f the loads. So the
 stiffness is K = Bᵀ diag(k) B. The geometry is all in B, and the sections are all in k.
+`geometry.py` lists the springs of each kind of member.
+
+A vector u or f has an entry for every freedom of the `Layout`: the unknowns, then the supported
+directions, and last one that stands for all the absent directions.
 
 Source: the natural modes of Argyris, as in McGuire, Gallagher and Ziemian (2000), Matrix Structural
 Analysis, chapter 4.
@@ -45,6 +49,7 @@ class Pattern:
         widths = np.concatenate([np.full(len(group), group.shape[1]) for group in groups])
         freedom = np.concatenate([group.flatten() for group in groups])
 
+        # A spring with the freedoms (2, 7) adds to K[2, 2], K[2, 7] and K[7, 7], if they are free.
         pairs = []
         start = 0
         for group in groups:
@@ -76,13 +81,13 @@ class Compatibility:
         self.entries = entries
         # One geometry for all samples makes each product below a single sparse one.
         self._is_shared = entries.shape[1] == 1
-        self._is_fixed = self._is_shared and not entries.requires_grad
+        self._is_constant = self._is_shared and not entries.requires_grad
         self._assemblies: dict[Band, Tensor] = {}
 
     def deformations(self, displacements: Tensor) -> Tensor:
         """v = B u, [springs, samples], from u [freedoms, samples]."""
         pattern = self.pattern
-        if self._is_fixed:
+        if self._is_constant:
             return torch.sparse.mm(self._matrix, displacements)
         terms = self.entries * displacements[pattern.freedom]
         return _summed(terms, pattern.spring, pattern.springs)
@@ -90,7 +95,7 @@ class Compatibility:
     def nodal_forces(self, forces: Tensor) -> Tensor:
         """f = Bᵀ q, [freedoms, samples], from q [springs, samples]."""
         pattern = self.pattern
-        if self._is_fixed:
+        if self._is_constant:
             return torch.sparse.mm(self._transposed, forces)
         return _summed(self.entries * forces[pattern.spring], pattern.freedom, pattern.freedoms)
 
@@ -155,7 +160,7 @@ def _sparse(rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int
 class _Solution(torch.autograd.Function):
     """u = K⁻¹ f, whose derivatives come by the adjoint λ = K⁻¹ ∂g/∂u:
 
-        ∂g/∂f = λ        ∂g/∂k = -(B λ) (B u)
+        ∂g/∂f = λ        ∂g/∂k = -(B λ) (B u)        ∂g/∂B = -k (B u λᵀ + B λ uᵀ)
 
     λ is itself such a solution with the same factors, so derivatives of any order need no others.
     """

@@ -71,11 +71,16 @@ class Factors(ABC):
         """K⁻¹ · loads, [unknowns, samples]. It is NaN in a sample that is not stable."""
         samples = max(loads.shape[1], len(self.is_stable))
         solved = self._substitute(loads.expand(-1, samples))
-        return solved.masked_fill_(~self.is_stable, math.nan)
+        return solved.add_(nan_unless(self.is_stable, solved))
 
     @abstractmethod
     def _substitute(self, loads: Tensor) -> Tensor:
         """Forward, and then back."""
+
+
+def nan_unless(mask: Tensor, like: Tensor) -> Tensor:
+    """0 where the mask [samples] holds, and NaN elsewhere. To add it is quicker than to select."""
+    return like.new_zeros(len(mask)).masked_fill_(~mask, math.nan)
 
 
 class _ByElimination(Factors):
@@ -86,7 +91,7 @@ class _ByElimination(Factors):
         samples = numbers.shape[1]
         matrix = numbers.as_strided((count, count, samples), (2 * band.width * samples, samples, 1))
         self._pivots = numbers[:: 2 * band.width + 1]
-        least_pivots = _LEAST_PIVOT * self._pivots.abs()
+        least_pivots = (_LEAST_PIVOT * self._pivots).clamp_(min=0)
         self._rows = []  # of U, right of the diagonal
         for unknown, end in enumerate(band.ends):
             later = slice(unknown + 1, end)
@@ -95,7 +100,7 @@ class _ByElimination(Factors):
             matrix[later, later].addcmul_(multipliers[:, None], row, value=-1)
             self._rows.append((later, multipliers))
         self._pivots = self._pivots.clone()  # so that the matrix itself is not kept
-        self.is_stable = (self._pivots > least_pivots).all(0)
+        self.is_stable = (self._pivots - least_pivots).amin(0) > 0
 
     def _substitute(self, loads: Tensor) -> Tensor:
         solved = loads.clone(memory_format=torch.contiguous_format)

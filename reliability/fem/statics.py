@@ -10,6 +10,7 @@ from torch import Tensor
 from reliability.fem import stability
 from reliability.fem.along_beam import BendingLine
 from reliability.fem.elastic import Loads, Members
+from reliability.fem.factors import nan_unless
 
 # The axial forces of a second-order analysis change with its sway, and are found by iteration.
 _TOLERANCE = 1e-11  # of the greatest axial force
@@ -130,5 +131,5 @@ def _solve(members: Members, loads: Loads, axial: Tensor | None) -> Solution:
 
     factors = compatibility.factors(stiffness)
     u = compatibility.solve(stiffness, forces, factors)
-    u = torch.where(is_valid & factors.is_stable, u, math.nan)
+    u = u + nan_unless(is_valid & factors.is_stable, u)
     return Solution(members, loads, stiffness, u, axial)

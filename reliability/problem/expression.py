@@ -8,6 +8,7 @@ import ast
 import math
 import operator
 from collections.abc import Callable, Collection
+from itertools import pairwise
 from typing import Any
 
 from reliability.errors import InputError, brief, unknown
@@ -15,6 +16,7 @@ from reliability.problem import notation, slips, terms
 from reliability.problem.expression_tree import Comparison, Name, Names, Value
 from reliability.problem.functions import unknown_function
 from reliability.problem.program import Program
+from reliability.problem.shapes import nodes_in
 from reliability.problem.terms import FUNCTIONS, Term
 from reliability.problem.vocabulary import Vocabulary, code_of
 from reliability.tables.cells import tidy
@@ -110,6 +112,23 @@ class _Parser:
 
     def build(self, syntax: ast.expr, depth: int) -> Term:
         """The term for a part of Python's syntax tree that lies `depth` levels down."""
+        term = self._term(syntax, depth)
+        if term.size is not None and self._vocabulary.entry_labels:
+            self._refuse_unlike_entries(term)
+        return term
+
+    def _refuse_unlike_entries(self, vector: Term) -> None:
+        """Vectors meet entry by entry, so those of a structure must be over the same members."""
+        labels = self._vocabulary.entry_labels
+        names = {node.name for node in nodes_in(vector.node) if isinstance(node, Name)}
+        for first, second in pairwise(sorted(names & labels.keys())):
+            if labels[first] != labels[second]:
+                raise InputError(
+                    f"{first} and {second} are not over the same members or nodes in the same "
+                    "order, so their entries would be mixed up. Give both the same list."
+                )
+
+    def _term(self, syntax: ast.expr, depth: int) -> Term:
         if depth > MAX_NESTING:
             raise InputError(f"the expression nests deeper than the limit of {MAX_NESTING} levels.")
         depth += 1

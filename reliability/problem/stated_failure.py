@@ -9,8 +9,10 @@ from typing import Any
 from reliability.errors import InputError, brief, located, mapping, unknown
 from reliability.problem import python_code
 from reliability.problem.expression import Expression
+from reliability.problem.expression_tree import Name
 from reliability.problem.limit_state import FAILURE_KEYS, Formula, LimitState, System, components
 from reliability.problem.python_function import Function
+from reliability.problem.shapes import nodes_in
 from reliability.problem.vocabulary import Vocabulary
 
 # Both lie far above real use, and let a runaway file be refused at once.
@@ -96,8 +98,8 @@ def _over_members(text: str, known: Collection[str], stated_as: str) -> System |
             inner = expression.text[expression.text.index(name) + len(name) :].strip()
             if expression.text.startswith(name):
                 expression = Expression(inner, known, may_be_vector=True)
-    read = (vocabulary.entry_labels.get(name, ()) for name in sorted(expression.names))
-    labels = next((some for some in read if len(some) == expression.size), None)
+    vectors = (node.name for node in nodes_in(expression.root) if isinstance(node, Name))
+    labels = next(filter(None, map(vocabulary.entry_labels.get, vectors)), None)
     if labels is None:
         return None
     if len(labels) > MAX_COMPONENTS:

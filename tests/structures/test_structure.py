@@ -119,6 +119,13 @@ def test_a_field_needs_points_unless_a_fixed_structure_reads_it():
         problem_of(one_beam(nodes={1: [0, 0], 2: ["L", 0]}), variables=field, design={"L": [3, 4]})
 
 
+def test_vectors_in_another_order_are_not_paired():
+    outputs = {"a": {"nodes": [1, 2], "result": "rz"}, "b": {"nodes": [2, 1], "result": "fy"}}
+    with pytest.raises(rel.InputError, match="a and b are not over the same"):
+        problem_of(one_beam(outputs=outputs), "50 - max(a + b)")
+    assert len(problem_of(one_beam(outputs=outputs), "50 - max(a) - max(b)")) == 1
+
+
 def test_own_weight_reactions_and_shear():
     outputs = {
         "M": {"member": 1, "result": "moment"},
@@ -230,6 +237,7 @@ def test_tables_and_a_file_of_its_own(simulate):
         ({"sections": {"s": {"E": 2e8, "A": 1}}}, "a beam needs I"),
         ({"sections": {"s": STEEL | {"E": "-P"}}}, "sections.s.E is negative"),
         ({"sections": {"s": STEEL | {"E": "[1, 2, 3]"}}}, "a vector of 3 entries"),
+        ({"loads": [{"gravity": -9.81}]}, "acts downward already"),
         ({"loads": [{"node": 2, "qy": 1}]}, "a load on a node takes fx, fy, mz"),
         ({"outputs": {"M": {"node": 2, "result": "fx"}}}, "no support in that direction"),
         ({"outputs": {"M": {"result": "period"}}}, "needs a modal analysis"),

@@ -1,4 +1,12 @@
-"""A stated structure as tensors, and its outputs for one piece of a batch."""
+"""A stated structure as tensors, and its outputs for a batch.
+
+The way from a problem's names to an output is:
+
+1. `Expressions.values` works out each expression of the structure for the whole batch.
+2. `OnDevice.outputs` cuts those values into pieces that fit the cache.
+3. For each piece, the `Column`s of an `Analysis` give the coordinates, the sections and the loads.
+4. `fem` solves that, and the `Picker` takes the results that were asked for.
+"""
 
 from collections.abc import Collection
 from itertools import chain
@@ -21,9 +29,9 @@ from reliability.structures.finite_elements.statement import Statement
 
 # The numbers of one piece. On a CPU, more would leave the cache, and fewer would not pay for the
 # steps of the elimination.
-_CPU_PIECE_NUMBERS = 1 << 22
+_CPU_PIECE_NUMBERS = 1 << 21
 _GPU_PIECE_NUMBERS = 1 << 27
-_MOST_CPU_SAMPLES = 4096
+_MOST_CPU_SAMPLES = 2048
 _LEAST_CPU_SAMPLES = 128  # of an elimination
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
@@ -132,6 +140,15 @@ class OnDevice:
             for place in self._member[(values < 0).any(1)].tolist():
                 where = self._statement.frame.sections[key][place].key
                 raise InputError(f"{where} is negative with every variable at its median.")
+        for loads, (_, _, gravity) in zip(
+            (self._statement.loads, self._statement.constant_loads),
+            self._analysis.loads,
+            strict=True,
+        ):
+            for place in (gravity.at(piece, self._device) < 0).any(1).nonzero().flatten().tolist():
+                raise InputError(
+                    f"{loads.gravity[place].key} acts downward already. Drop its sign."
+                )
         scaled, constant = (self._loads(piece, sections, which).at_nodes for which in (0, 1))
         check_model(self.mesh, members.geometry, scaled.abs() + constant.abs())
 

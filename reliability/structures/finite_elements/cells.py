@@ -1,5 +1,6 @@
 """The small parts of a structure's statement: labels, numbers or expressions, and tables."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,9 @@ from reliability.problem.designs import is_text
 from reliability.tables import reader
 from reliability.tables.names import match_name
 from reliability.tables.numbers import is_number
+
+# A number beside expressions in one column. Three decimals might be thousands, and are refused.
+_DECIMAL_COMMA = re.compile(r"^([-+]?\d+),(\d{1,2}|\d{4,})$")
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,15 @@ def rows_of(entry: Any, base: Path, keys: Sequence[str]) -> list[dict[str, Any]]
     for header, cells in table.columns.items():
         key = match_name(header, keys)
         if key is None:
-            raise InputError(f"{path}: {unknown('column', header, keys)}")
+            raise InputError(
+                f"{path}: the column '{header}' has no meaning here. Rename it or remove it. "
+                f"Known: {', '.join(keys)}."
+            )
         if any(key in row for row in rows):
             raise InputError(f"{path}: two columns give {key}. Keep one.")
         is_plain = all(is_number(one) for one in cells if one != "")
-        values = table.numbers(header).tolist() if is_plain else table.texts(header)
+        with_points = [_DECIMAL_COMMA.sub(r"\1.\2", text) for text in table.texts(header)]
+        values = table.numbers(header).tolist() if is_plain else with_points
         for row, stated, value in zip(rows, cells, values, strict=True):
             if stated != "":
                 row[key] = value

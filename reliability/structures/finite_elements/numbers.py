@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -46,7 +47,7 @@ class Expressions:
         ):
             value = torch.as_tensor(value, dtype=DTYPE, device=device)
             by_text[text] = value[None] if expression.size is None else value.movedim(-1, 0)
-        shape = torch.broadcast_shapes((1, 1), *(value.shape[1:] for value in by_text.values()))
+        shape = np.broadcast_shapes((1, 1), *(value.shape[1:] for value in by_text.values()))
         return Values({text: _by_design(x, shape) for text, x in by_text.items()}, tuple(shape))
 
 

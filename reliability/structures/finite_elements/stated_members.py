@@ -22,8 +22,8 @@ MAX_MEMBERS = 10_000
 SECTION_KEYS = ("E", "A", "I", "Iy", "Iz", "G", "J", "k", "density")
 
 _AXES = ("x", "y", "z")
-_MEMBER_KEYS = ("type", "nodes", "section", "releases", "up", "direction")
-_MEMBER_COLUMNS = ("member", "start", "end", "up_x", "up_y", "up_z")
+_MEMBER_KEYS = ("type", "nodes", "start", "end", "section", "releases", "up", "direction")
+_MEMBER_COLUMNS = ("member", "up_x", "up_y", "up_z")
 _NEEDED = {"truss": ("E", "A"), "spring": ("k",)}
 _NEEDED_BY_A_BEAM = {2: ("E", "A", "I"), 3: ("E", "A", "Iy", "Iz", "G", "J")}
 _RELEASES = {
@@ -115,8 +115,15 @@ def _parse_nodes(entry: Any, base: Path) -> dict[str, list[Cell]]:
         if not isinstance(point, list | tuple) or len(point) not in DIRECTIONS:
             raise InputError(f"{label}: expected two or three coordinates, got {brief(point)}.")
         points[label] = [cell(value, f"nodes.{label}") for value in point]
-    if len({len(point) for point in points.values()}) != 1:
-        raise InputError("give every node two coordinates, or every node three.")
+    if not points:
+        raise InputError("give two or more nodes.")
+    first, *others = points
+    for label in others:
+        if len(points[label]) != len(points[first]):
+            raise InputError(
+                f"node {first} has {len(points[first])} coordinates, and node {label} has "
+                f"{len(points[label])}. Put an expression that has a comma in quotes."
+            )
     return points
 
 
@@ -146,8 +153,6 @@ def _member_entries(entry: Any, base: Path) -> dict[str, Any]:
         keys = [key for key in (*_MEMBER_COLUMNS, *_MEMBER_KEYS, *SECTION_KEYS) if key != "up"]
         entry = _by_label(rows_of(entry, base, keys), "member")
         for row in entry.values():
-            if "nodes" not in row:
-                row["nodes"] = [row.pop("start", None), row.pop("end", None)]
             if any(f"up_{axis}" in row for axis in _AXES):
                 row["up"] = [row.pop(f"up_{axis}", 0) for axis in _AXES]
     entries = labelled(entry)
@@ -162,7 +167,10 @@ def _parse_member(
     if "type" not in given:
         raise InputError(f"'type' is missing. Choose from: {', '.join(KINDS)}.")
     kind = choice("type", given["type"], KINDS)
-    ends = given.get("nodes")
+    has_ends = "start" in given or "end" in given
+    if has_ends and "nodes" in given:
+        raise InputError("give nodes, or start and end, but not both.")
+    ends = [given.get("start"), given.get("end")] if has_ends else given.get("nodes")
     ends = ends.replace(",", " ").split() if isinstance(ends, str) else ends
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"nodes must be two labels, such as [1, 2], got {brief(ends)}.")

@@ -1,6 +1,7 @@
 """A truss or a frame as a model of a problem."""
 
 import copy
+import operator
 import threading
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -23,11 +24,20 @@ from reliability.tables.yaml_file import read_yaml
 
 @dataclass
 class _Latest:
-    """The outputs of a thread's latest analysis that have not been read, and what it was given."""
+    """The outputs of a thread's latest analysis that have not been read, and what it was given.
+
+    A problem asks for the outputs one after another, with the same names. The first of them runs
+    the analysis and leaves the others here. Threads work on different designs, so each has its own.
+    """
 
     names: Names
     inputs: list[Tensor]
     unread: dict[str, Tensor]
+
+    def has(self, output: str, names: Names, inputs: list[Tensor]) -> bool:
+        """Whether it still holds that output, for these very tensors."""
+        are_same = self.names is names and all(map(operator.is_, inputs, self.inputs))
+        return are_same and output in self.unread
 
 
 class Structure(Model):
@@ -196,10 +206,7 @@ class Output(Model):
         """Its value, with a vector's entries last. It is NaN in a sample that has no answer."""
         inputs = [names[name] for name in self.names]
         latest = self._latest.pop(threading.get_ident(), None)
-        is_known = latest and latest.names is names and self.name in latest.unread
-        if not (
-            latest and is_known and all(a is b for a, b in zip(inputs, latest.inputs, strict=True))
-        ):
+        if latest is None or not latest.has(self.name, names, inputs):
             device = next(iter(names.values())).device
             values = analysis_of(self.structure).expressions.values(names, device)
             outputs = on_device(self.structure, device).outputs(values)
