@@ -1,0 +1,170 @@
+"""The section that draws each truss or frame of a problem, for each design that is shown."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from functools import cache
+from operator import itemgetter
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from reliability.errors import InputError
+from reliability.problem.checked import CPU, CheckedProblem
+from reliability.problem.limit_state import Formula, component_titles, components
+from reliability.problem.problem import checked
+from reliability.problem.program import Program
+from reliability.report import structure_plots
+from reliability.report.calculation.points import (
+    SAME_CALL,
+    DesignPoint,
+    Values,
+    design_points,
+    medians,
+)
+from reliability.report.calculation.steps import Quantity
+from reliability.report.findings import Plot, Section
+from reliability.report.grid import Layout
+from reliability.report.mode_sections import in_words
+from reliability.report.stated import mode_names
+from reliability.results.form_result import FormResult
+from reliability.results.result import Result
+from reliability.structures.finite_elements.picture import STATIC, Picture, picture_of
+from reliability.structures.finite_elements.structure import Output, Structure, analysis_of
+
+log = logging.getLogger("betagrad")
+
+_MOST_DRAWN = 12  # sections, each of which takes about a second
+_WORTH_DRAWING = ("ok", "multiple_points")  # the nearest of several is still a design point
+
+_ON_BETA = (
+    "The β of each member's own mode, by {method}; the least, if it has several. A member with no "
+    "mode or no design point is grey."
+)
+_ON_ENERGY = (
+    "A member with a large share does much for the stiffness under these loads. The share says "
+    "nothing of its strength."
+)
+
+
+def structure_sections(
+    result: Result, first_order: FormResult | None, rows: Iterable[int]
+) -> list[Section]:
+    """A section for each structure in each of the designs at `rows`."""
+    problem = checked(result.problem)
+    structures = {x.owner: x.structure for x in problem.models.values() if isinstance(x, Output)}
+    wanted = [(row, owner) for row in rows for owner in structures]
+    sections = []
+    for number, (row, owner) in enumerate(wanted[:_MOST_DRAWN], 1):
+        try:
+            section = _section(result, first_order, row, owner, structures[owner], number)
+        except Exception as error:  # no fault in a drawing is worth the numbers
+            log.warning("The structure '%s' could not be drawn: %s", owner, error)
+            continue
+        sections.append(section)
+    if sections and len(wanted) > _MOST_DRAWN:
+        sections[-1].text += f" {len(wanted) - _MOST_DRAWN:,} further structures are not drawn."
+    return sections
+
+
+def _section(
+    result: Result,
+    first_order: FormResult | None,
+    row: int,
+    owner: str,
+    structure: Structure,
+    number: int,
+) -> Section:
+    problem = checked(result.problem)
+    statement = analysis_of(structure).statement
+    layout = statement.frame.layout
+    points = [] if first_order is None else design_points(first_order, result, row)
+    x, on_point = _point(problem, points)
+    where = "at the medians" if x is None else "at the design point"
+    picture = cache(lambda: _picture(problem, structure, row, x))
+
+    name = f"structure_{number}"
+    has_weight = statement.loads.gravity or statement.constant_loads.gravity
+    on_loads = "The members' own weight acts too, and is not drawn." if has_weight else ""
+    plots = [Plot(name, lambda: structure_plots.as_stated(picture(), where), on_loads)]
+    if statement.analysis in STATIC:
+        plots.append(Plot(f"{name}_deformed", lambda: structure_plots.deformed(picture(), where)))
+    beta, is_sound = _member_betas(problem, structure, points)
+    if first_order is not None and np.isfinite(beta).any():
+        caption = _ON_BETA.format(method=first_order.method[row].upper())
+        plots.append(
+            Plot(
+                f"{name}_members",
+                lambda: structure_plots.by_beta(picture(), beta, is_sound),
+                caption,
+            )
+        )
+    elif statement.analysis in STATIC:
+        plots.append(
+            Plot(f"{name}_members", lambda: structure_plots.by_energy(picture(), where), _ON_ENERGY)
+        )
+
+    text = (
+        f"Nodes: {len(layout.nodes):,}. Members: {len(layout.members):,}. "
+        f"Analysis: {statement.analysis.replace('_', ' ')}. {on_point}"
+    )
+    return Section(f"Structure {owner}: {Layout(result).name_of(row)}", text, plots=plots)
+
+
+def _point(
+    problem: CheckedProblem, points: list[DesignPoint]
+) -> tuple[dict[str, Tensor] | None, str]:
+    """The design point to draw, or None for the medians; and a sentence that says which."""
+    at_medians = "It is drawn with every variable at its median, as there is no sound design point"
+    if not points:
+        return None, f"{at_medians} (FORM was not run)."
+    place = int(np.argmin([math.inf if math.isnan(x.beta) else x.beta for x in points]))
+    point = points[place]
+    doubt = "" if point.status == "ok" else f" ({in_words(point.status)})"
+    if point.x is None or point.status not in _WORTH_DRAWING:
+        return None, f"{at_medians}{doubt}."
+    mode = mode_names(problem.limit_state)[place]
+    whose = f" of the mode with the least β, {mode}" if len(points) > 1 else ""
+    return point.x, f"It is drawn at the design point{whose}{doubt}."
+
+
+@torch.no_grad()
+def _picture(
+    problem: CheckedProblem, structure: Structure, row: int, x: dict[str, Tensor] | None
+) -> Picture:
+    batch = problem.batch(CPU, slice(row, row + 1))
+    formulas = Program([formula.root for formula in problem.vocabulary.formulas.values()])
+    values = Values(problem, batch, x or medians(problem, row), formulas, SAME_CALL if x else 0.0)
+    names = {}
+    for name in structure.names:
+        value = values.of(Quantity("", frozenset([name]), itemgetter(name)))
+        if value is None:
+            raise InputError(f"it needs {name}, and no solver call at that point is stored.")
+        names[name] = value
+    return picture_of(structure, names)
+
+
+def _member_betas(
+    problem: CheckedProblem, structure: Structure, points: list[DesignPoint]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least β among each member's modes or NaN, and whether all of them are sound."""
+    count = len(analysis_of(structure).statement.frame.layout.members)
+    beta, is_sound = np.full(count, np.nan), np.ones(count, dtype=bool)
+    for mode, member in _modes_of_members(problem, structure) if points else ():
+        beta[member] = np.fmin(beta[member], points[mode].beta)
+        is_sound[member] &= points[mode].status == "ok"
+    return beta, is_sound
+
+
+def _modes_of_members(problem: CheckedProblem, structure: Structure) -> Iterator[tuple[int, int]]:
+    """The place of each mode that is titled after a member of this structure, with the member's."""
+    places = analysis_of(structure).statement.frame.member_places
+    state = problem.limit_state
+    for place, (title, mode) in enumerate(
+        zip(component_titles(state), components(state), strict=True)
+    ):
+        _, is_of_member, label = title.rpartition("member ")
+        reads = mode.expression.names if isinstance(mode, Formula) else frozenset()
+        if is_of_member and label in places and not reads.isdisjoint(structure.outputs):
+            yield place, places[label]
