@@ -1,6 +1,7 @@
 """The entries of a problem in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 from reliability.problem.limit_state import (
@@ -9,9 +10,11 @@ from reliability.problem.limit_state import (
     LimitState,
     System,
     component_labels,
+    component_titles,
     components,
 )
 from reliability.problem.python_function import Function
+from reliability.report.member_modes import member_mode
 
 LONGEST_NAME = 60  # characters, of a mode
 _LONGEST_TEXT = 1000  # characters; run.json has the whole of it
@@ -45,9 +48,20 @@ def _nested(value: Any) -> str:
 
 def model_in_words(description: Mapping[str, Any]) -> str:
     """A model's kind and source, and the inputs that were stated for it."""
+    if "output of" in description:
+        return _output_in_words(description)
     own = in_words({key: value for key, value in description.items() if key != "inputs"})
     inputs = [f"{name} = {value}" for name, value in description.get("inputs", {}).items()]
     return f"{own}, with {shortened(', '.join(inputs))}" if inputs else own
+
+
+def _output_in_words(output: Mapping[str, Any]) -> str:
+    """Such as "uy of node 6, by a linear analysis of truss (a structure of 23 members and …)"."""
+    result = output["result"].replace("axial of", "axial force of", 1)
+    result = result.replace("load_factor", "load factor", 1)
+    analysis = output["analysis"].replace("_", "-")
+    whole = f"{output['output of']} (a structure {output['structure']})"
+    return f"{result}, by a {analysis} analysis of {whole}"
 
 
 def formula_items(formulas: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -60,8 +74,26 @@ def failure_items(state: LimitState) -> list[tuple[str, str]]:
     if not isinstance(state, System):
         return [("limit state", _mode(state))]
     names = mode_names(state)
-    modes = [(f"mode {x}", _mode(mode)) for x, mode in zip(names, components(state), strict=True)]
+    modes = list(_mode_items(state, names))
     return [("system", shortened(_layout(state, names[::-1]))), *_at_most(modes, "modes")]
+
+
+def _mode_items(state: System, names: list[str]) -> Iterator[tuple[str, str]]:
+    """One for each mode, but only one for a limit state over many members or nodes."""
+    stated = []
+    for name, title, mode in zip(names, component_titles(state), components(state), strict=True):
+        member = member_mode(title, mode)
+        if member and isinstance(mode, Formula):
+            text = f"{_KINDS[mode.stated_as]} {shortened(member.text)}, for each {member.kind}"
+            stated.append((name, text, True))
+        else:
+            stated.append((name, _mode(mode), False))
+    for (text, is_shared), group in groupby(stated, key=lambda item: item[1:]):
+        own = [name for name, _, _ in group]
+        if is_shared and len(own) > 1:
+            yield f"{len(own):,} modes, {own[0]} to {own[-1]}", text
+        else:
+            yield from ((f"mode {name}", text) for name in own)
 
 
 def mode_names(state: LimitState) -> list[str]:

@@ -16,6 +16,7 @@ _FAINT = "#b8bfca"
 _DRAWN_DISPLACEMENT = 0.08  # the most, as a share of the structure's size
 _SPAN_OF_BETA = 4.0  # a member whose β is further above the least adds nothing to pf
 _LIGHTEST_SHADE = 0.85  # of plasma, whose yellow end is too faint on white
+_WIDEST_LINE = 3.6  # in points
 _MOST_NAMED = 3  # of many members, those that matter most
 _NAMES_APART = 0.12  # as a share of the structure's size, so that they do not overlap
 _NO_EQUILIBRIUM = "The structure has no equilibrium {where}"
@@ -101,7 +102,7 @@ def _colour(
     name: str,
     texts: list[str],
 ) -> None:
-    """The members that matter most are dark and on top. The `limits` start from their value."""
+    """The members that matter most are dark, wide and on top. The `limits` start at theirs."""
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import ListedColormap, Normalize
@@ -113,11 +114,13 @@ def _colour(
     worst_first = np.argsort(direction * values, kind="stable")[: has_value.sum()]
 
     view.lines(view.ends[~has_value], colors=_FAINT, label=f"no {name}")
+    line_widths = (_WIDEST_LINE, 1.2 * view.width)
     styles: dict[bool, dict[str, Any]] = {True: {}, False: {"linestyles": "--"}}
     for sound, style in styles.items():
         places = worst_first[is_sound[worst_first] == sound][::-1]
         colours = scale.to_rgba(values[places].clip(*sorted(limits)))
-        view.lines(view.ends[places], colors=colours, linewidths=2 * view.width, **style)
+        widths = np.interp(direction * values[places], direction * np.array(limits), line_widths)
+        view.lines(view.ends[places], colors=colours, linewidths=widths, **style)
     if not is_sound[has_value].all():
         view.ax.plot([], [], "--", color="black", label="in doubt (?)")
     view.supports()

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.problem.checked import CPU, CheckedProblem
-from reliability.problem.limit_state import Formula, component_titles, components
+from reliability.problem.limit_state import component_titles, components
 from reliability.problem.problem import checked
 from reliability.problem.program import Program
 from reliability.report import structure_plots
@@ -26,8 +26,10 @@ from reliability.report.calculation.points import (
 from reliability.report.calculation.steps import Quantity
 from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
+from reliability.report.member_modes import member_mode
 from reliability.report.mode_sections import in_words
 from reliability.report.stated import mode_names
+from reliability.report.structure_view import MOST_LABELLED
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result
 from reliability.structures.finite_elements.picture import STATIC, Picture, picture_of
@@ -38,6 +40,7 @@ log = logging.getLogger("betagrad")
 _MOST_DRAWN = 12  # sections, each of which takes about a second
 _WORTH_DRAWING = ("ok", "multiple_points")  # the nearest of several is still a design point
 
+_ON_CROWDING = "Where loads or supports are very many, only some of them are drawn."
 _ON_BETA = (
     "The β of each member's own mode, by {method}; the least, if it has several. A member with no "
     "mode or no design point is grey."
@@ -85,8 +88,13 @@ def _section(
     picture = cache(lambda: _picture(problem, structure, row, x))
 
     name = f"structure_{number}"
-    has_weight = statement.loads.gravity or statement.constant_loads.gravity
-    on_loads = "The members' own weight acts too, and is not drawn." if has_weight else ""
+    gravity = statement.loads.gravity or statement.constant_loads.gravity
+    has_weight = gravity and statement.analysis != "modal"
+    captions = [
+        "The members' own weight acts too, and is not drawn." if has_weight else "",
+        _ON_CROWDING if len(layout.nodes) > MOST_LABELLED else "",
+    ]
+    on_loads = " ".join(captions).strip()
     plots = [Plot(name, lambda: structure_plots.as_stated(picture(), where), on_loads)]
     if statement.analysis in STATIC:
         plots.append(Plot(f"{name}_deformed", lambda: structure_plots.deformed(picture(), where)))
@@ -161,10 +169,9 @@ def _modes_of_members(problem: CheckedProblem, structure: Structure) -> Iterator
     """The place of each mode that is titled after a member of this structure, with the member's."""
     places = analysis_of(structure).statement.frame.member_places
     state = problem.limit_state
-    for place, (title, mode) in enumerate(
-        zip(component_titles(state), components(state), strict=True)
-    ):
-        _, is_of_member, label = title.rpartition("member ")
-        reads = mode.expression.names if isinstance(mode, Formula) else frozenset()
-        if is_of_member and label in places and not reads.isdisjoint(structure.outputs):
-            yield place, places[label]
+    modes = zip(component_titles(state), components(state), strict=True)
+    for place, (title, mode) in enumerate(modes):
+        member = member_mode(title, mode)
+        is_own = not mode.names.isdisjoint(structure.outputs)
+        if member and member.kind == "member" and is_own and member.label in places:
+            yield place, places[member.label]

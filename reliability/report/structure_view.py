@@ -14,6 +14,7 @@ MOST_LABELLED = 40  # nodes, or members; more labels would hide the structure
 
 _MOST_VALUES = 12  # loads or supports that are written beside their symbols
 _MOST_ARROWS = 150  # of one kind
+_MOST_SUPPORTS = 60  # of one kind
 _ARROWS_ON_A_MEMBER = 7
 _LONGEST_LABEL = 16  # characters
 
@@ -39,6 +40,8 @@ _AXES_ON_SHEET = np.array(
 # Markers whose tip is at the node.
 _BELOW = ((0, 0), (-0.6, -1), (0.6, -1), (0, 0))
 _BESIDE = ((0, 0), (-1, -0.6), (-1, 0.6), (0, 0))
+
+_CORNERS = ((8, 8), (-8, 8), (8, -8), (-8, -8))  # for a node's label, in points from it
 
 
 def on_sheet(points: np.ndarray) -> np.ndarray:
@@ -70,7 +73,7 @@ class View:
         self.ax.update_datalim(self._nodes)
 
     def lines(self, lines: np.ndarray, **style: Any) -> None:
-        """Lines on the sheet, [lines, points, 2]. One of no length, as a spring may be, is a dot."""
+        """Lines on the sheet, [lines, points, 2]. One of no length, such as a spring, is a dot."""
         from matplotlib.collections import LineCollection
 
         if not len(lines):
@@ -115,7 +118,7 @@ class View:
             kinds.setdefault(kind, []).append(node)
         size = float(np.clip(70 / math.sqrt(max(len(supports), 1)), 7, 20))
         for (name, marker, fill), nodes in kinds.items():
-            points = self._nodes[thinned(nodes, _MOST_ARROWS // 2)]
+            points = self._nodes[thinned(nodes, _MOST_SUPPORTS)]
             own_size = size / 2 if marker == "s" else size
             self._marks(points, marker, own_size, name if explained else "", fill)
 
@@ -147,7 +150,8 @@ class View:
         if not places:
             return
         tips, loads, sizes = tips[places], loads[places], sizes[places]
-        lengths = np.maximum(scale * _LONGEST_ARROW * sizes / sizes.max(), _SHORTEST_ARROW)
+        longest = scale * _LONGEST_ARROW / (2 if len(places) > MOST_LABELLED else 1)
+        lengths = np.maximum(longest * sizes / sizes.max(), _SHORTEST_ARROW)
         shafts = on_sheet(loads * (self.size * lengths / sizes)[:, None])
         tails = tips - shafts[:, None]
         self.ax.update_datalim(tails.reshape(-1, 2))
@@ -158,7 +162,7 @@ class View:
             scale_units="xy",
             scale=1,
             units="inches",
-            width=0.009 * self.width,
+            width=0.009 * max(self.width, 1.0),
             headwidth=4.5,
             color=colour,
             zorder=3,
@@ -173,8 +177,17 @@ class View:
         if len(self._nodes) > MOST_LABELLED:
             return
         self._marks(self._nodes, "o", 2.5, "", INK)
-        for point, label in zip(self._nodes, self._layout.nodes, strict=True):
-            self._write(point, shortened(label, _LONGEST_LABEL), INK, (5, 6), "left", weight="bold")
+        for node, label in enumerate(self._layout.nodes):
+            text = shortened(label, _LONGEST_LABEL)
+            self._write(self._nodes[node], text, INK, self._clear_side(node), weight="bold")
+
+    def _clear_side(self, node: int) -> tuple[int, int]:
+        """Of the `_CORNERS`, the one that is furthest from the node's members."""
+        is_here = self._layout.ends == node
+        outward = (self.ends[:, ::-1] - self.ends)[is_here]
+        outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-300)
+        corners = _CORNERS[:2] if node in self._picture.supports else _CORNERS
+        return min(corners, key=lambda corner: (outward @ corner).max())
 
     def member_labels(self, values: dict[int, str] | None = None) -> None:
         """Those of all members if they are few; or, by place, of some with a value for each."""
@@ -187,7 +200,8 @@ class View:
             point = first + 0.42 * (second - first)  # off the middle, where braces cross
             label = shortened(members[place].label, _LONGEST_LABEL)
             text, colour = (f"{label}: {value}", INK) if value else (label, BLUE)
-            self._write(point, text, colour, (0, 0), bbox=box, style="italic")
+            is_dot = bool((first == second).all())
+            self._write(point, text, colour, (0, -14 if is_dot else 0), bbox=box, style="italic")
 
     def finish(self, title: str) -> None:
         """Fit the sheet to what has been drawn, and add the title and the key."""

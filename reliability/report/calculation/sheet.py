@@ -174,6 +174,8 @@ class _Sheet:
         if kind == "limit_state" and isinstance(mode, Formula) and is_test(mode.root):
             kind = "test"
         text, doubt = _MEANING_OF_G[kind], ""
+        if member := self._steps.member_of(place):
+            text += f" Of each vector, this {member.kind}'s entry is shown."
         if self._points:
             point = self._points[place]
             if not math.isnan(point.beta):

@@ -6,12 +6,14 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from torch import Tensor
 
 from reliability.problem.checked import CheckedProblem
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names, Value
-from reliability.problem.limit_state import Formula, System, components
+from reliability.problem.limit_state import Formula, System, component_titles, components
 from reliability.problem.notation import words_of
 from reliability.problem.python_function import Function
 from reliability.report.calculation.mathml import Binding, TooDeep, typeset, wrapping
@@ -22,6 +24,7 @@ from reliability.report.calculation.repeats import (
     with_named_repeats,
 )
 from reliability.report.calculation.symbols import Symbols, subscripted
+from reliability.report.member_modes import MemberMode, member_mode
 from reliability.report.stated import mode_names, model_in_words, shortened
 
 # More than these would not be checked by hand, and would only make the page slow to open.
@@ -73,6 +76,16 @@ class Step:
     is_part: bool = False
 
 
+def _one_entry(quantity: Quantity, entry: int) -> Quantity:
+    """That entry of a vector, at a single point. A number stays as it is."""
+
+    def value(names: Names) -> Value:
+        whole = quantity.value(names)
+        return whole[..., entry] if isinstance(whole, Tensor) and whole.numel() > 1 else whole
+
+    return replace(quantity, value=value)
+
+
 class Steps:
     """Writes out the steps of one problem. Each method yields them in order."""
 
@@ -86,6 +99,7 @@ class Steps:
         self._fresh_names = self._names_for_repeats()
         self._modes = components(problem.limit_state)
         self._mode_names = mode_names(problem.limit_state)
+        self._titles = component_titles(problem.limit_state)
         self._expressions = {
             name: problem.parameters.expressions[stated]
             for name, stated in problem.parameters.constants.items()
@@ -160,14 +174,30 @@ class Steps:
             inputs = [self._quantity(name) for name in self._read_by(mode)]
             typed = f"the Python function {mode.label}"
             yield Step("", wrapping([margin.symbol, _EQUALS]), typed, inputs, [margin], own)
-        elif mode.stated_as == "fails_when":
-            results = [*self._sides(mode.expression.syntax), margin]
-            yield from self._written("Fails when", mode.expression, results, own)
+        elif member := self.member_of(place):
+            whole = Expression(member.text, self._vocabulary, may_be_vector=True)
+            for step in self._of_formula(mode, whole, place):
+                inputs = [_one_entry(quantity, member.entry) for quantity in step.inputs]
+                results = [_one_entry(quantity, member.entry) for quantity in step.results]
+                yield replace(step, inputs=inputs, results=results)
+        else:
+            yield from self._of_formula(mode, mode.expression, place)
+
+    def member_of(self, place: int) -> MemberMode | None:
+        """The member or node whose own entries are all that a mode reads, if there is one."""
+        member = member_mode(self._titles[place], self._modes[place])
+        return member if member and member.is_entrywise else None
+
+    def _of_formula(self, mode: Formula, written: Expression, place: int) -> Iterator[Step]:
+        margin, own = self.margin(place), frozenset([place])
+        if mode.stated_as == "fails_when":
+            results = [*self._sides(written.syntax), margin]
+            yield from self._written("Fails when", written, results, own)
         elif mode.stated_as == "utilisation":
             ratio = Quantity("<mtext>utilisation</mtext>", mode.names, mode.expression)
-            yield from self._written("", mode.expression, [ratio, margin], own)
+            yield from self._written("", written, [ratio, margin], own)
         else:
-            yield from self._written("", mode.expression, [margin], own)
+            yield from self._written("", written, [margin], own)
 
     def of_system(self) -> Iterator[Step]:
         """The g of a system: the least of a series, and the greatest of parallel parts."""
