@@ -48,7 +48,7 @@ def _nested(value: Any) -> str:
 
 def model_in_words(description: Mapping[str, Any]) -> str:
     """A model's kind and source, and the inputs that were stated for it."""
-    if "output of" in description:
+    if {"output of", "structure"} <= description.keys():
         return _output_in_words(description)
     own = in_words({key: value for key, value in description.items() if key != "inputs"})
     inputs = [f"{name} = {value}" for name, value in description.get("inputs", {}).items()]

@@ -109,7 +109,7 @@ def _colour(
 
     direction = 1 if limits[0] < limits[1] else -1
     shades = colormaps["plasma"](np.linspace(0, _LIGHTEST_SHADE, 128))[::direction]
-    scale = ScalarMappable(Normalize(*sorted(limits)), ListedColormap(shades))
+    scale = ScalarMappable(Normalize(min(limits), max(limits)), ListedColormap(shades))
     has_value = ~np.isnan(values)
     worst_first = np.argsort(direction * values, kind="stable")[: has_value.sum()]
 

@@ -38,7 +38,8 @@ from reliability.structures.finite_elements.structure import Output, Structure, 
 log = logging.getLogger("betagrad")
 
 _MOST_DRAWN = 12  # sections, each of which takes about a second
-_WORTH_DRAWING = ("ok", "multiple_points")  # the nearest of several is still a design point
+# With these FORM did find a point of failure, whatever the doubt on its β. The text states that.
+_WORTH_DRAWING = ("ok", "multiple_points", "disagreement")
 
 _ON_CROWDING = "Where loads or supports are very many, only some of them are drawn."
 _ON_BETA = (

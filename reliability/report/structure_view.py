@@ -82,7 +82,8 @@ class View:
         is_dot = (np.ptp(lines, axis=1) == 0).all(1)
         colours = style["colors"]
         colours = colours if isinstance(colours, str) else colours[is_dot]
-        self.ax.scatter(*lines[is_dot, 0].T, s=40, marker="D", color=colours, zorder=5)
+        x, y = lines[is_dot, 0].T
+        self.ax.scatter(x, y, s=40, marker="D", color=colours, zorder=5)
 
     def members(self) -> None:
         """Each kind in a line of its own, with a ring at each released end."""
@@ -127,7 +128,7 @@ class View:
         picture, size = self._picture, self._layout.dimensions
         self._arrows(self._nodes[:, None], picture.node_loads[:, :size], RED, "force", 1.0)
 
-        count = max(np.count_nonzero(picture.member_loads.any(1)), 1)
+        count = max(int(picture.member_loads.any(1).sum()), 1)
         each = int(np.clip(_MOST_ARROWS // count, 1, _ARROWS_ON_A_MEMBER)) | 1  # one in the middle
         along = (np.arange(each)[:, None] + 0.5) / each
         tips = self.ends[:, :1] + along * (self.ends[:, 1:] - self.ends[:, :1])
@@ -169,7 +170,9 @@ class View:
         )
         self.ax.plot([], [], color=colour, marker=">", ms=4, label=name)
         for place in range(len(places)) if len(places) <= _MOST_VALUES else ():
-            offset = (0, -7 if shafts[place, 1] > abs(shafts[place, 0]) else 7)
+            x, y = np.sign(-shafts[place]).astype(int)
+            is_level = abs(shafts[place, 0]) > abs(shafts[place, 1]) and tips.shape[1] == 1
+            offset = (16 * x, 0) if is_level else (0, 7 * (y or 1))
             self._write(tails[place, tips.shape[1] // 2], f"{sizes[place]:.5g}", colour, offset)
 
     def node_labels(self) -> None:
