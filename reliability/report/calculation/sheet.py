@@ -26,6 +26,7 @@ NOT_STORED = "not stored"
 
 _MOST_INPUTS = 36  # of one step
 _COLUMNS_IN_A_TABLE = 10  # fit the page's width
+_WIDEST_NUMBER = 14  # characters; a vector's cell counts as several columns
 _MOST_ENTRIES = 6  # of a vector; a longer one is summarised
 _AS_GOOD_AS_ZERO = 1e-6  # of g at the medians: the search stops at about a tenth of this
 _OFF_THE_SURFACE = 0.1  # a distance in u: the loosest tolerance that a search accepts
@@ -201,7 +202,8 @@ class _Sheet:
         inputs = step.inputs[:_MOST_INPUTS]
         columns = [self._column(quantity, places, is_result=False) for quantity in inputs]
         columns += [self._column(quantity, places, is_result=True) for quantity in step.results]
-        count = math.ceil(len(columns) / _COLUMNS_IN_A_TABLE)
+        room = sum(math.ceil(max(map(len, x.cells)) / _WIDEST_NUMBER) for x in columns)
+        count = math.ceil(room / _COLUMNS_IN_A_TABLE)
         width = math.ceil(len(columns) / count)
         tables = [columns[start : start + width] for start in range(0, len(columns), width)]
         return Line(step, points, tables, len(step.inputs) - len(inputs))

@@ -136,7 +136,8 @@ class Steps:
             return self._names_in(self._expressions[name].syntax)
         model = self._problem.models[name]
         stated = " ".join(map(str, model.describe().get("inputs", {}).values()))
-        formulas = [x for x in (*words_of(stated), *model.wanted()) if x in self._expressions]
+        words = (*words_of(stated), *sorted(model.wanted()))
+        formulas = [x for x in words if x in self._expressions]
         formulas = [x for x in formulas if self._expressions[x].names <= model.names]
         return list(dict.fromkeys([*sorted(model.names), *formulas]))
 
