@@ -48,7 +48,7 @@ def begin_in_opensees(directions):
     ops.pattern("Plain", 1, 1)
 
 
-def truss_in_opensees(E1, E2, A1, A2, P):  # noqa: N803 (the names of the problem)
+def truss_in_opensees(E1, E2, A1, A2, P):
     """uy of the middle of roof_truss.yaml."""
     begin_in_opensees(2)
     for node in range(13):

@@ -13,7 +13,9 @@ from reliability.fem.elastic import Loads, Members
 from reliability.fem.factors import nan_unless
 
 # The axial forces of a second-order analysis change with its sway, and are found by iteration.
-_TOLERANCE = 1e-11  # of the greatest axial force
+_TOLERANCE = 1e-10  # of the greatest axial force
+_ROUNDING = 1e-13  # of EA / L times the greatest displacement, from which that force is worked out
+_NEAR_ENOUGH = 1e4  # times both, after the last iteration
 _MOST_ITERATIONS = 60  # a usual frame takes five, and more only close to its buckling load
 
 
@@ -50,13 +52,20 @@ class Solution:
 
     def axial_forces(self) -> Tensor:
         """N of each bar where it is greatest in size, [bars, samples]. Tension is positive."""
+        if self.loads.on_members is None:
+            return self.members.axial_forces(self.deformations)
+        least, greatest = self.axial_range()
+        return torch.where(least + greatest < 0, least, greatest)
+
+    def axial_range(self) -> tuple[Tensor, Tensor]:
+        """The least and the greatest N along each bar, which lie at its ends."""
         members = self.members
         middle = members.axial_forces(self.deformations)
         if self.loads.on_members is None:
-            return middle
+            return middle, middle
         along = (self.loads.on_members[members.mesh.bars] * members.geometry.along).sum(1)
         to_an_end = along.abs() * members.geometry.length / 2
-        return middle + torch.where(middle < 0, -to_an_end, to_an_end)
+        return middle - to_an_end, middle + to_an_end
 
     def spring_forces(self) -> Tensor:
         """Of each member that is a spring, [springs, samples]."""
@@ -109,13 +118,21 @@ def second_order(members: Members, loads: Loads) -> Solution:
     for _ in range(_MOST_ITERATIONS if len(axial) else 0):
         solution = _solve(members, loads, axial)
         before, axial = axial, members.axial_forces(solution.deformations)
-        is_moving = (axial - before).abs().amax(0) > _TOLERANCE * before.abs().amax(0)
-        if not bool(is_moving.any()):  # a sample that is NaN has stopped too
+        excess = _change_over_tolerance(solution, before.detach(), axial.detach())
+        if not bool((excess > 1).any()):  # a sample that is NaN has stopped too
             break
     if not len(axial):
         return solution
     # A last step, so that the derivatives settle even where the forces did so at once.
-    return _solve(members, loads, axial.masked_fill(is_moving, math.nan))
+    return _solve(members, loads, axial.masked_fill(excess > _NEAR_ENOUGH, math.nan))
+
+
+@torch.no_grad()
+def _change_over_tolerance(solution: Solution, before: Tensor, after: Tensor) -> Tensor:
+    """[samples]. A stiff bar's force is a small difference of displacements, and so is noisy."""
+    stiffest = solution.stiffness[solution.members.mesh.groups["stretch"]].amax(0)
+    noise = _ROUNDING * stiffest * solution.u.abs().amax(0)
+    return (after - before).abs().amax(0) / (_TOLERANCE * before.abs().amax(0) + noise)
 
 
 def _solve(members: Members, loads: Loads, axial: Tensor | None) -> Solution:

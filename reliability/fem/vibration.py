@@ -20,6 +20,7 @@ from reliability.fem.geometry import stacked
 _SPARE_MODES = 4  # beyond the highest that is wanted; they speed up the iteration
 _TOLERANCE = 1e-12  # of the change in ω² in one step
 _MOST_ITERATIONS = 200
+_DEPENDENT = 1e-14  # of a shape's size, once the earlier shapes are taken out of it
 _SAME_PERIOD = 1e-7  # two modes whose ω² are this near are one for the derivatives
 
 # Gauss's four points along a bar, from 0 to 1, which integrate the square of a cubic exactly.
@@ -149,11 +150,14 @@ class _Subspace:
         """Gram and Schmidt's process in the strain energy, done twice to undo its own rounding."""
         done: list[tuple[Tensor, Tensor]] = []  # each shape with the forces of its springs
         for shape in shapes:
+            before = (self._stiffness * self._fixed.deformations(shape).square()).sum(0).sqrt()
             for _ in range(2 if done else 0):
                 strain = self._fixed.deformations(shape)
                 shape = shape - sum(other * (forces * strain).sum(0) for other, forces in done)
             strain = self._fixed.deformations(shape)
             size = (self._stiffness * strain.square()).sum(0).sqrt()
+            # Where a mass is zero there are fewer modes, and only rounding is left of this shape.
+            size = size.masked_fill(size <= _DEPENDENT * before, math.inf)
             done.append((shape / size, self._stiffness * strain / size))
         return torch.stack([shape for shape, _ in done])
 

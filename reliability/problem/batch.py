@@ -51,6 +51,11 @@ class Batch:
         return any(model.external for model in self.models.values())
 
     @property
+    def may_fail(self) -> bool:
+        """Whether some model has no answer in a whole region, as a frame that has buckled."""
+        return any(model.may_fail for model in self.models.values())
+
+    @property
     def has_range(self) -> bool:
         """Whether some model, such as a surrogate, is valid over a known range only."""
         return any(model.ranged for model in self.models.values())

@@ -126,6 +126,69 @@ def test_vectors_in_another_order_are_not_paired():
     assert len(problem_of(one_beam(outputs=outputs), "50 - max(a) - max(b)")) == 1
 
 
+def test_a_bar_without_force_does_not_spoil_the_system():
+    ends = {1: [1, 2], 2: [2, 3], 3: [1, 4], 4: [4, 3], "post": [2, 4]}
+    king_post = {
+        "nodes": {1: [0, 0], 2: [4, 0], 3: [8, 0], 4: [4, 3]},
+        "supports": {1: "pinned", 3: ["uy"]},
+        "members": {
+            name: {"type": "truss", "nodes": x, "E": 1, "A": 1} for name, x in ends.items()
+        },
+        "loads": [{"node": 4, "fy": "-P"}],
+        "outputs": {"N": {"members": "all", "result": "axial"}},
+    }
+    result = rel.form(problem_of(king_post, "R - abs(N)", design={"R": [12.5]}))
+    assert result.status == ("ok",) and float(result.beta) == pytest.approx(2.5, abs=5e-3)
+    king_post["outputs"]["N"]["members"] = [1, 2, 3, 4]
+    without = rel.form(problem_of(king_post, "R - abs(N)", design={"R": [12.5]}))
+    assert float(result.beta) == pytest.approx(float(without.beta), abs=1e-9)
+    assert float(result.dbeta["R"]) == pytest.approx(0.6, rel=1e-2)
+    assert result.modes()["share"].tolist()[-1] == pytest.approx(0, abs=1e-12)
+
+
+def test_tension_and_compression_at_the_two_ends():
+    outputs = {name: {"member": 1, "result": name} for name in ("axial", "tension", "compression")}
+    loads = [{"node": 2, "fx": "P"}, {"member": 1, "qx": -4}]
+    found = problem_of(one_beam(loads=loads, outputs=outputs), "axial").evaluate()
+    assert [float(found[name]) for name in outputs] == pytest.approx([10, 10, 6])
+
+
+def test_rounding_in_an_axial_force_of_zero_is_no_failure():
+    stated = one_beam(
+        nodes={1: [0, 0], 2: [3, 4]},
+        supports={1: "fixed"},
+        loads=[{"node": 2, "fx": "-0.8 * P", "fy": "0.6 * P"}],
+        analysis="second_order",
+    )
+    table = problem_of(stated).sample(500)
+    np.testing.assert_allclose(table["M"], 5 * table["P"], rtol=1e-8)
+
+
+def test_form_does_not_overlook_buckling_beside_its_design_point():
+    means = {"P": (520, 0.1), "E": (2e8, 0.1), "I": (1e-5, 0.1), "R": (1000, 0.2)}
+    variables = {name: rel.Lognormal(mean=mean, cov=cov) for name, (mean, cov) in means.items()}
+    stated = one_beam(
+        nodes={1: [0, 0], 2: [5, 0]},
+        sections={"s": {"E": "E", "A": 0.01, "I": "I"}},
+        loads=[{"node": 2, "fx": "-P"}],
+        analysis="second_order",
+        outputs={"N": {"member": 1, "result": "axial"}},
+    )
+    assert rel.form(problem_of(stated, "R + N", variables, on_nan="fail")).status != ("ok",)
+
+
+def test_masses_take_a_vector_as_they_are_listed_and_may_be_zero():
+    spring = {"type": "spring", "direction": "ux", "k": 1}
+    chain = {
+        "nodes": {node: [node, 0] for node in range(4)},
+        "supports": {0: "fixed"},
+        "members": {node: spring | {"nodes": [node - 1, node]} for node in (1, 2, 3)},
+        "masses": dict.fromkeys((3, 2, 1), "[0, 0, P]"),
+    }
+    table = problem_of(chain | periods(1), "30 - T1").sample(100)
+    np.testing.assert_allclose(table["T1"], 2 * np.pi * np.sqrt(table["P"]))
+
+
 def test_own_weight_reactions_and_shear():
     outputs = {
         "M": {"member": 1, "result": "moment"},

@@ -32,6 +32,7 @@ from reliability.runtime.records import Record
 _RIVAL_SHARE = 0.01  # of the nearest point's probability; less moves β by under 0.005
 _RIVAL_COSINE = 0.95  # within 18° of the nearest point, the same plane stands for both
 _LEAST_SPREAD = 30  # coordinates that share a point; over fewer, curvature adds little to its pf
+_OBLIQUE = 2  # an axis meets the plane of four like variables at twice its distance
 _NEGLIGIBLE_RADIUS = 8.0  # NaN farther out than this has a probability under 1e-15
 
 # Where the search was in trouble, autograd is checked in the tails: at these radii, in as many
@@ -86,6 +87,7 @@ class FirstOrder(Record):
     characteristic: Tensor  # [designs, random variables]
     nan_matters: Tensor
     nan_point: Tensor  # [designs, n]
+    cannot_fail: Tensor  # a structure's mode that is safe at every probe, as an idle member is
     autograd_misses: Tensor  # if so, the rest cannot be trusted
 
     def points(self) -> WeightedPoints:
@@ -123,6 +125,9 @@ def solve_block(
     # NaN nearer than the design point may hide a nearer failure.
     nan_matters = search.nan_radius < points.nearest.clamp(max=_NEGLIGIBLE_RADIUS)
     nan_matters |= g_at_origin.isnan() & ~verified
+    if batch.may_fail:  # buckling is a way to fail of its own, which no search can follow
+        reach = (_OBLIQUE * points.nearest).clamp(max=_NEGLIGIBLE_RADIUS)
+        nan_matters |= search.nan_radius < reach
     if batch.dependence.parents:  # a parameter that is out of range matters as a rival point does
         radius, point = nearest_out_of_range(batch, batch.names_used)
         out_of_range = normal.cdf(-radius) > _RIVAL_SHARE * normal.cdf(-points.nearest)
@@ -150,9 +155,17 @@ def solve_block(
         characteristic=problem.characteristic_values(rows),
         nan_matters=nan_matters,
         nan_point=search.nan_point * ~g_at_origin.isnan()[:, None],
+        cannot_fail=_cannot_fail(search) & (g_at_origin > 0),
         autograd_misses=_autograd_misses(search, status),
     )
     return first_order, tangent
+
+
+def _cannot_fail(search: DesignPointSearch) -> Tensor:
+    """Where no search or probe, out to the far tails, saw a structure fail: [designs]."""
+    batch = search.surface.batch
+    is_probed = batch.may_fail and not batch.external
+    return ~search.points.found & search.unexplained_failure.isinf() & is_probed
 
 
 def _autograd_misses(search: DesignPointSearch, status: Tensor) -> Tensor:

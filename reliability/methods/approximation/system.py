@@ -57,6 +57,8 @@ def _refuse_if_too_large(components: int, variables: int) -> None:
 
 def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) -> FormResult:
     """The system's result. α and γ are the components', weighted by ∂β/∂β_i."""
+    own_results = {label: solution.result for label, solution in solutions.items()}
+    solutions = _with_idle_components_far_out(solutions)
     results = [solution.result for solution in solutions.values()]
     betas = torch.stack([result.beta for result in results], 1)
     with torch.inference_mode(False), torch.no_grad():
@@ -135,7 +137,7 @@ def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) 
         eta=eta,
         dbeta=dbeta,
         curvatures=None,
-        components=dict(zip(solutions, results, strict=True)),
+        components=own_results,
         shares=shares,
         entries={
             name: of_leading_component([result.entries[name] for result in results])
@@ -144,6 +146,42 @@ def _combine(problem: Problem, solutions: dict[str, Solution], ways: list[Way]) 
         u_coordinates=of_leading_component(
             [result.u_coordinates for result in results if result.u_coordinates is not None]
         ),
+    )
+
+
+def _with_idle_components_far_out(solutions: dict[str, Solution]) -> dict[str, Solution]:
+    """A component that cannot fail, such as a bar without force, as a plane beyond all reach.
+
+    Where every component is so, the system keeps its lack of a design point.
+    """
+    masks = [
+        one.first_order.cannot_fail & ~one.first_order.nan_matters for one in solutions.values()
+    ]
+    has_an_answer = ~torch.stack(masks).all(0)
+    return {
+        label: _far_out(solution, idle & has_an_answer) if bool(idle.any()) else solution
+        for (label, solution), idle in zip(solutions.items(), masks, strict=True)
+    }
+
+
+def _far_out(solution: Solution, idle: Tensor) -> Solution:
+    """The same, with no effect on the system in the `idle` designs."""
+    result = solution.result
+    vectors = {
+        name: getattr(result, name).masked_fill(idle[:, None], 0.0)
+        for name in ("alpha", "gamma", "delta", "eta")
+    }
+    words = zip(result.status, idle.tolist(), strict=True)
+    result = replace(
+        result,
+        beta=result.beta.masked_fill(idle, normal.U_MAX),
+        status=tuple("ok" if is_idle else status for status, is_idle in words),
+        dbeta={name: slope.masked_fill(idle, 0.0) for name, slope in result.dbeta.items()},
+        **vectors,
+    )
+    any_unit_vector = solution.alpha.shape[1] ** -0.5
+    return replace(
+        solution, result=result, alpha=solution.alpha.masked_fill(idle[:, None], any_unit_vector)
     )
 
 

@@ -156,7 +156,11 @@ class DesignPointSearch:
         """
         some = slice(None) if among is None else among
         to_follow = torch.zeros_like(probes[0], dtype=torch.bool)
-        to_follow[some] = ~(self.surface.values(self.rows[some], probes[:, some]) > 0)
+        g = self.surface.values(self.rows[some], probes[:, some])
+        to_follow[some] = ~(g > 0)
+        has_no_answer = torch.zeros_like(to_follow)  # which no tangent plane explains
+        if self.surface.batch.may_fail and not self._thorough:
+            has_no_answer[some] = g.isnan()
         radius = length(probes)
         for doublings in range(_THOROUGH_ROUNDS if self._thorough else _ROUNDS):
             rows = rows_of(to_follow.any(-1))
@@ -166,7 +170,8 @@ class DesignPointSearch:
             known = self.points.distance[rows].isfinite()[..., None]
             distance = self.points.distance[rows][..., None].clamp(min=_TINY)
             toward = torch.einsum("dkn,ndm->dkm", self.points.u[rows], probes[:, rows]) / distance
-            to_follow[rows] &= ~(known & (toward >= explained_at * distance)).any(1)
+            is_explained = (known & (toward >= explained_at * distance)).any(1)
+            to_follow[rows] &= ~is_explained | has_no_answer[rows]
 
             # The nearer sphere first, and on it the probe that is least like any known point.
             cosine = torch.where(known, toward, -U_MAX).amax(1) / radius[rows]

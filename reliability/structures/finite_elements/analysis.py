@@ -51,6 +51,19 @@ class Analysis:
         self.masses = self._column(statement.masses)
         self.loads = [self._load_columns(x) for x in (statement.loads, statement.constant_loads)]
         self.geometry_texts = [*self.coordinates.texts, *self.up.texts]
+        self._refuse_outputs_out_of_order()
+
+    def _refuse_outputs_out_of_order(self) -> None:
+        """A check such as `A * fy - N` would otherwise pair each force with another's area."""
+        texts = [text for column in self.sections.values() for text in column.texts]
+        sizes = {self.expressions.by_text[text].size: text for text in texts}
+        for name, request in self.statement.outputs.items():
+            is_in_order = list(request.places) == sorted(request.places)
+            if request.of == "member" and not is_in_order and len(request.places) in sizes:
+                raise InputError(
+                    f"outputs.{name}: list the members in the structure's order, in which they "
+                    f"take the entries of {sizes[len(request.places)]}."
+                )
 
     def _column(self, cells: list[Cell]) -> Column:
         return Column(cells, self.expressions, len(self.statement.frame.layout.members))

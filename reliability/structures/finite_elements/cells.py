@@ -25,11 +25,13 @@ class Cell:
     Attributes:
         key: Where it was stated, for messages.
         member: The place of the member that it belongs to, if any. A vector gives each its entry.
+        rank: How many cells of the same value were stated before it, if their order was changed.
     """
 
     value: float | str
     key: str
     member: int | None = None
+    rank: int | None = None
 
 
 def cell(value: Any, key: str, member: int | None = None) -> Cell:

@@ -137,9 +137,14 @@ def _entry_for(cell: Cell, size: int | None, members: int, earlier: int, uses: i
     if size is None:
         return 0
     if size == members and cell.member is not None:
+        if size == uses and earlier != cell.member:
+            raise InputError(
+                f"{cell.key}: the entries of {cell.value} might go to the members in the order of "
+                "this list, or in that of the structure. List them in the structure's order."
+            )
         return cell.member
     if size == uses:
-        return earlier
+        return earlier if cell.rank is None else cell.rank
     counts = f"one for each of the {uses:,} that read it"
     if cell.member is not None:
         counts += f", or for each of the structure's {members:,} members"

@@ -7,7 +7,7 @@ from torch import Tensor
 from reliability.fem.geometry import Mesh, stacked
 from reliability.fem.statics import Solution
 from reliability.structures.finite_elements.stated_loads import FORCES
-from reliability.structures.finite_elements.stated_outputs import Request
+from reliability.structures.finite_elements.stated_outputs import BENDING_RESULTS, Request
 
 
 class Picker:
@@ -17,7 +17,7 @@ class Picker:
         self._mesh = mesh
         self._requests = requests
         layout = mesh.layout
-        bent = {place for x in requests if x.result in ("shear", "moment") for place in x.places}
+        bent = {place for x in requests if x.result in BENDING_RESULTS for place in x.places}
         beams = layout.of_kind("beam")
         wanted_beams = np.flatnonzero(np.isin(beams, list(bent)))
         self._beams = mesh.on_device(wanted_beams)
@@ -33,7 +33,7 @@ class Picker:
                 names = (*layout.directions, *FORCES[layout.dimensions])
                 rows = layout.at_nodes[places, names.index(request.result) % len(layout.directions)]
             else:
-                rows = (axial_row if request.result == "axial" else bending_row)[places]
+                rows = (bending_row if request.result in BENDING_RESULTS else axial_row)[places]
             self._rows.append(mesh.on_device(rows))
 
     def outputs_of(self, solution: Solution) -> list[Tensor]:
@@ -52,9 +52,15 @@ class Picker:
             return solution.u
         if kind == "reaction":
             return solution.unbalanced_forces()
+        springs = []
+        if kind not in BENDING_RESULTS and len(self._mesh.springs):
+            springs = [solution.spring_forces()]
         if kind == "axial":
-            springs = [solution.spring_forces()] if len(self._mesh.springs) else []
             return stacked([solution.axial_forces(), *springs])
+        if kind == "tension":
+            return stacked([solution.axial_range()[1], *springs])
+        if kind == "compression":
+            return -stacked([solution.axial_range()[0], *springs])
         zeros = torch.zeros_like(solution.u[:1]).where(~solution.u[:1].isnan(), torch.nan)
         if not len(self._beams):
             return zeros

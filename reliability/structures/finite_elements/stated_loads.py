@@ -1,6 +1,7 @@
 """The loads and the masses of a structure, as they were stated."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +111,10 @@ def parse_masses(entry: Any, frame: Frame) -> list[Cell]:
     """The mass of each node, which is zero unless it was stated."""
     masses = [Cell(0.0, "masses")] * len(frame.layout.nodes)
     places = frame.node_places
+    met: Counter[float | str] = Counter()
     with located("masses"):
         for label, mass in labelled(entry or {}).items():
-            masses[place_of("node", label, places)] = cell(mass, f"masses.{label}")
+            own = cell(mass, f"masses.{label}")
+            masses[place_of("node", label, places)] = replace(own, rank=met[own.value])
+            met[own.value] += 1
     return masses

@@ -9,7 +9,8 @@ from reliability.structures.finite_elements.stated_loads import FORCES
 from reliability.structures.finite_elements.stated_members import Frame
 
 ANALYSES = ("linear", "second_order", "buckling", "modal")
-MEMBER_RESULTS = ("axial", "shear", "moment")
+BENDING_RESULTS = ("shear", "moment")
+MEMBER_RESULTS = ("axial", "tension", "compression", *BENDING_RESULTS)
 MAX_OUTPUTS = 1000
 MAX_MODE = 20
 
