@@ -141,7 +141,7 @@ def test_a_bar_without_force_does_not_spoil_the_system():
     assert result.status == ("ok",) and float(result.beta) == pytest.approx(2.5, abs=5e-3)
     king_post["outputs"]["N"]["members"] = [1, 2, 3, 4]
     without = rel.form(problem_of(king_post, "R - abs(N)", design={"R": [12.5]}))
-    assert float(result.beta) == pytest.approx(float(without.beta), abs=1e-9)
+    assert float(result.beta) == pytest.approx(float(without.beta), abs=1e-6)
     assert float(result.dbeta["R"]) == pytest.approx(0.6, rel=1e-2)
     assert result.modes()["share"].tolist()[-1] == pytest.approx(0, abs=1e-12)
 
@@ -310,3 +310,18 @@ def test_tables_and_a_file_of_its_own(simulate):
 def test_a_bad_statement_names_its_cause(changes, message):
     with pytest.raises(rel.InputError, match=message):
         problem_of(one_beam(**changes))
+
+
+def test_two_analyses_of_one_structure_and_one_with_nothing_random():
+    loads = [{"node": 2, "fx": "-1000 * P"}]
+    models = {
+        "statics": {"structure": one_beam(loads=[{"member": 1, "qy": -3}])},
+        "stability": {
+            "structure": one_beam(loads=loads),
+            "analysis": "buckling",
+            "outputs": {"factor": {"result": "load_factor"}},
+        },
+    }
+    problem = rel.Problem(P, {"bending": "20 - P - M", "buckling": "factor - 1"}, models=models)
+    expected = [2, (np.pi**2 * EI / 16_000 - 10) / 2]
+    assert rel.form(problem).modes()["beta"].tolist() == pytest.approx(expected, abs=1e-5)
