@@ -56,6 +56,11 @@ class Batch:
         return any(model.may_fail for model in self.models.values())
 
     @property
+    def reads_members(self) -> bool:
+        """Whether G reads a vector over the members or the nodes of a structure."""
+        return any(model.size for model in self.models.values())
+
+    @property
     def has_range(self) -> bool:
         """Whether some model, such as a surrogate, is valid over a known range only."""
         return any(model.ranged for model in self.models.values())

@@ -162,10 +162,11 @@ def solve_block(
 
 
 def _cannot_fail(search: DesignPointSearch) -> Tensor:
-    """Where no search or probe, out to the far tails, saw a structure fail: [designs]."""
+    """Where no search or probe, out to the far tails, saw a member fail: [designs]."""
     batch = search.surface.batch
-    is_probed = batch.may_fail and not batch.external
-    return ~search.points.found & search.unexplained_failure.isinf() & is_probed
+    # A mode that the user wrote on its own is meant to be able to fail, and is never passed over.
+    may_be_idle = batch.reads_members and not batch.external
+    return ~search.points.found & search.unexplained_failure.isinf() & may_be_idle
 
 
 def _autograd_misses(search: DesignPointSearch, status: Tensor) -> Tensor:
