@@ -24,6 +24,7 @@ from reliability.fem.statics import first_order
 _RANGE = 1e-12  # the least factor that is looked for, over the greatest
 _BISECTIONS = 25  # of its logarithm, which leaves a millionth
 _INVERSE_ITERATIONS = 3  # each cuts the other modes by that millionth over their distance
+_NEWTON_STEPS = 3  # one for each of two orders of derivative, and one for the value
 _STEP = 1e-5  # of λ, for the slope of the energy
 _NO_COMPRESSION = 1e-12  # of the greatest axial force: rounding at most
 
@@ -44,7 +45,9 @@ def critical_factor(members: Members, loads: Loads, constant: Loads | None = Non
     if not len(axial):
         return torch.full_like(solution.u[0], math.inf).where(has_answer, math.nan)
 
-    held = torch.zeros_like(axial)
+    # The search ends at a ceiling: the λ at which the first bar uses up all the room that the
+    # constant loads have left it, up to one of its own limits.
+    held = torch.zeros_like(axial)  # N under the constant loads
     room: Tensor | float = 1.0
     if constant is not None:
         under_constant = first_order(members, constant)
@@ -98,28 +101,31 @@ def _refined(
     compatibility: Compatibility,
     stiffness: Callable[[Tensor], Tensor],
     stable: Tensor,
-    is_idle: Tensor,
+    reaches_ceiling: Tensor,
 ) -> Tensor:
-    """λ to full precision, from a `stable` factor just below it. Idle samples keep that factor."""
-    fixed = Compatibility(compatibility.pattern, compatibility.entries.detach())
+    """λ to full precision, from a `stable` factor just below it, [samples].
+
+    A sample that `reaches_ceiling` has no root to find, and keeps that factor.
+    """
+    detached = compatibility.detached()
     with torch.no_grad():
         shifted = stiffness(stable)
-        factors = fixed.factors(shifted)
+        factors = detached.factors(shifted)
         softening = (stiffness(stable * (1 - _STEP)) - shifted) / (_STEP * stable)
         # Any start will do that has a part of every mode.
-        places = torch.arange(fixed.pattern.freedoms, dtype=stable.dtype, device=stable.device)
+        places = torch.arange(detached.pattern.freedoms, dtype=stable.dtype, device=stable.device)
         forces = (places.square() + 1).sin()[:, None]
         for _ in range(_INVERSE_ITERATIONS):
-            mode = fixed.solve(shifted, forces, factors)
+            mode = detached.solve(shifted, forces, factors)
             mode = mode / mode.abs().amax(0).clamp(min=torch.finfo(mode.dtype).tiny)
-            forces = fixed.nodal_forces(softening * fixed.deformations(mode))
-        slope = -(softening * fixed.deformations(mode).square()).sum(0)
-        step_per_energy = (1 / slope).masked_fill(is_idle, 0.0)
+            forces = detached.nodal_forces(softening * detached.deformations(mode))
+        slope = -(softening * detached.deformations(mode).square()).sum(0)
+        step_per_energy = (1 / slope).masked_fill(reaches_ceiling, 0.0)
 
     def at_root(factor: Tensor, mode: Tensor) -> Tensor:
         """Steps of Newton's method. Each makes one more order of the derivatives exact."""
         squares = compatibility.deformations(mode).square()
-        for _ in range(3):
+        for _ in range(_NEWTON_STEPS):
             factor = factor - step_per_energy * (stiffness(factor) * squares).sum(0)
         return factor
 
@@ -128,4 +134,4 @@ def _refined(
         return factor
     # The mode moves with the inputs, and the second derivatives of λ need that.
     residual = compatibility.nodal_forces(stiffness(factor) * compatibility.deformations(mode))
-    return at_root(factor, mode - fixed.solve(shifted, residual, factors))
+    return at_root(factor, mode - detached.solve(shifted, residual, factors))

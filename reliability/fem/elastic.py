@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from reliability.fem import stability
+from reliability.fem.equilibrium import summed
 from reliability.fem.geometry import Geometry, Mesh, stacked
 
 _PHI_AT_ZERO = 1 / 3
@@ -126,6 +127,4 @@ class Members:
             for end in mesh.bar_ends.T:
                 places.append(mesh.at_nodes[end, : mesh.layout.dimensions].flatten())
                 forces.append(half.flatten(0, 1))
-        terms = stacked(forces)
-        total = terms.new_zeros(mesh.pattern.freedoms, terms.shape[1])
-        return total.index_add_(0, torch.cat(places), terms)
+        return summed(stacked(forces), torch.cat(places), mesh.pattern.freedoms)

@@ -84,20 +84,26 @@ class Compatibility:
         self._is_constant = self._is_shared and not entries.requires_grad
         self._assemblies: dict[Band, Tensor] = {}
 
+    def detached(self) -> "Compatibility":
+        """The same B, through which no derivative passes to the geometry."""
+        if not self.entries.requires_grad:
+            return self
+        return Compatibility(self.pattern, self.entries.detach())
+
     def deformations(self, displacements: Tensor) -> Tensor:
         """v = B u, [springs, samples], from u [freedoms, samples]."""
         pattern = self.pattern
         if self._is_constant:
             return torch.sparse.mm(self._matrix, displacements)
         terms = self.entries * displacements[pattern.freedom]
-        return _summed(terms, pattern.spring, pattern.springs)
+        return summed(terms, pattern.spring, pattern.springs)
 
     def nodal_forces(self, forces: Tensor) -> Tensor:
         """f = Bᵀ q, [freedoms, samples], from q [springs, samples]."""
         pattern = self.pattern
         if self._is_constant:
             return torch.sparse.mm(self._transposed, forces)
-        return _summed(self.entries * forces[pattern.spring], pattern.freedom, pattern.freedoms)
+        return summed(self.entries * forces[pattern.spring], pattern.freedom, pattern.freedoms)
 
     @torch.no_grad()
     def factors(self, stiffness: Tensor) -> Factors:
@@ -109,7 +115,7 @@ class Compatibility:
             return band.factors(torch.sparse.mm(self._assembly(band), stiffness))
         first, second = pattern.pairs
         terms = (self.entries * stiffness[pattern.spring])[first] * self.entries[second]
-        return band.factors(_summed(terms, pattern.slots[band], band.size))
+        return band.factors(summed(terms, pattern.slots[band], band.size))
 
     def solve(self, stiffness: Tensor, loads: Tensor, factors: Factors | None = None) -> Tensor:
         """u [freedoms, samples] under the `loads` [freedoms, samples], with every derivative.
@@ -143,7 +149,8 @@ class Compatibility:
         return self._assemblies[band]
 
 
-def _summed(terms: Tensor, places: Tensor, count: int) -> Tensor:
+def summed(terms: Tensor, places: Tensor, count: int) -> Tensor:
+    """[count, samples], in which each of the `terms` [terms, samples] is added at its place."""
     return terms.new_zeros(count, terms.shape[1]).index_add_(0, places, terms)
 
 
@@ -174,6 +181,7 @@ class _Solution(torch.autograd.Function):
         compatibility: Compatibility,
         factors: Factors,
     ) -> Tensor:
+        """u, from the `factors`. k and the `entries` of B are passed so that autograd sees them."""
         unknowns = compatibility.pattern.unknowns
         solved = factors.solve(loads[:unknowns])
         displacements = torch.nn.functional.pad(solved, (0, 0, 0, len(loads) - unknowns))
@@ -183,6 +191,7 @@ class _Solution(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, by_displacements: Tensor) -> tuple[Tensor | None, ...]:
+        """∂g/∂k, ∂g/∂B and ∂g/∂f, from ∂g/∂u. It is virtual work, with λ as the virtual state."""
         stiffness, displacements = ctx.saved_tensors
         compatibility, factors, shape_of_loads = ctx.given
         adjoint = compatibility.solve(stiffness, by_displacements, factors)

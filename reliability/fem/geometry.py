@@ -41,7 +41,8 @@ class Mesh:
         self.device = device
         self.second_order = second_order
         self.planes = layout.dimensions - 1
-        bars, beams = layout.of_kind("truss", "beam"), layout.of_kind("beam")
+        bars = layout.of_kind("truss", "beam")
+        beams = layout.of_kind("beam")
         self.bars = self.on_device(bars)
         self.beams = self.on_device(beams)
         self.beams_among_bars = self.on_device(np.searchsorted(bars, beams))
@@ -81,7 +82,8 @@ def _freedoms_of_springs(
     """By each group that has any springs, the degrees of freedom of each, [springs, width]."""
     size = layout.dimensions
     at_ends = layout.at_nodes[layout.ends]  # [members, 2, directions]
-    bars, beams = layout.of_kind("truss", "beam"), layout.of_kind("beam")
+    bars = layout.of_kind("truss", "beam")
+    beams = layout.of_kind("beam")
     springs = layout.of_kind("spring")
     directions = [layout.place_of(layout.members[spring].direction) for spring in springs]
 

@@ -27,6 +27,7 @@ class Solution:
     or, to the second order, loads beyond those at which it buckles.
 
     Attributes:
+        stiffness: k of each spring, [springs, samples].
         u: [freedoms, samples].
         axial: The forces [bars, samples] that entered the stiffness; None to the first order.
     """
@@ -115,14 +116,15 @@ def second_order(members: Members, loads: Loads) -> Solution:
     assert members.mesh.second_order
     solution = first_order(members, loads)
     axial = members.axial_forces(solution.deformations)
-    for _ in range(_MOST_ITERATIONS if len(axial) else 0):
+    if not len(axial):  # springs alone have no second-order effect
+        return solution
+    for _ in range(_MOST_ITERATIONS):
         solution = _solve(members, loads, axial)
-        before, axial = axial, members.axial_forces(solution.deformations)
+        before = axial
+        axial = members.axial_forces(solution.deformations)
         excess = _change_over_tolerance(solution, before.detach(), axial.detach())
         if not bool((excess > 1).any()):  # a sample that is NaN has stopped too
             break
-    if not len(axial):
-        return solution
     # A last step, so that the derivatives settle even where the forces did so at once.
     return _solve(members, loads, axial.masked_fill(excess > _NEAR_ENOUGH, math.nan))
 
@@ -136,6 +138,10 @@ def _change_over_tolerance(solution: Solution, before: Tensor, after: Tensor) ->
 
 
 def _solve(members: Members, loads: Loads, axial: Tensor | None) -> Solution:
+    """One solution of K u = f, with the stiffness under the `axial` forces [bars, samples].
+
+    Without any, it is to the first order. u is NaN in each sample that has no answer.
+    """
     compatibility = members.geometry.compatibility
     stiffness = members.stiffness(axial)
     forces = members.nodal_loads(loads)

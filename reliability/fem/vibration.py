@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from reliability.fem.elastic import Members
-from reliability.fem.equilibrium import Compatibility
+from reliability.fem.equilibrium import summed
 from reliability.fem.geometry import stacked
 
 _SPARE_MODES = 4  # beyond the highest that is wanted; they speed up the iteration
@@ -24,7 +24,9 @@ _DEPENDENT = 1e-14  # of a shape's size, once the earlier shapes are taken out o
 _SAME_PERIOD = 1e-7  # two modes whose ω² are this near are one for the derivatives
 
 # Gauss's four points along a bar, from 0 to 1, which integrate the square of a cubic exactly.
-_POINTS, _WEIGHTS = (np.array(np.polynomial.legendre.leggauss(4)) + np.array([[1.0], [0.0]])) / 2
+_GAUSS = np.polynomial.legendre.leggauss(4)  # from -1 to 1
+_POINTS = (_GAUSS[0] + 1) / 2
+_WEIGHTS = _GAUSS[1] / 2
 
 
 class Mass:
@@ -52,11 +54,21 @@ class Mass:
         mesh = self.members.mesh
         moves = mesh.at_nodes[:, : mesh.layout.dimensions]
         inertia = self._at_nodes[:, None] * u[moves]
-        forces = inertia.new_zeros(len(u), inertia.shape[-1])
-        forces = forces.index_add(0, moves.flatten(), inertia.flatten(0, 1))
+        forces = summed(inertia.flatten(0, 1), moves.flatten(), len(u))
         return forces if self._of_bars is None else forces + self._of_all_bars(u, moves)
 
     def _of_all_bars(self, u: Tensor, moves: Tensor) -> Tensor:
+        """The part of M u that is the bars' own mass, [freedoms, samples].
+
+        Each Gauss point moves with the bar's chord, and in a beam with its bow too. Its mass times
+        that motion is a force, which goes back to the nodes by the same two shapes.
+
+        In the sums, p is a Gauss point, e an end, b a bar, d a dimension, k the single or the
+        double curvature, and s a sample.
+
+        Args:
+            moves: The freedoms of each node's translations, [nodes, dimensions].
+        """
         assert self._of_bars is not None
         mesh, geometry = self.members.mesh, self.members.geometry
         point = u.new_tensor(_POINTS)
@@ -76,9 +88,7 @@ class Mass:
 
         inertia = weight * (self._of_bars * geometry.length)[:, None] * motion
         on_ends = torch.einsum("pe,pbds->beds", chord, inertia).flatten(0, 2)
-        forces = on_ends.new_zeros(len(u), on_ends.shape[-1]).index_add(
-            0, at_ends.flatten(), on_ends
-        )
+        forces = summed(on_ends, at_ends.flatten(), len(u))
         if not len(mesh.beams):
             return forces
         bending = torch.einsum("pk,pbds->kbds", bow, inertia[:, mesh.beams_among_bars])
@@ -108,19 +118,22 @@ class _Subspace:
         self._mass = mass
         self._compatibility = mass.members.geometry.compatibility
         self._stiffness = mass.members.stiffness(None)
-        self._fixed = Compatibility(
-            self._compatibility.pattern, self._compatibility.entries.detach()
-        )
-        self._factors = self._fixed.factors(self._stiffness)
+        self._detached = self._compatibility.detached()
+        self._factors = self._detached.factors(self._stiffness)
         with torch.no_grad():
             self._iterate(wanted)
 
     def _solve(self, forces: Tensor) -> Tensor:
-        return self._fixed.solve(self._stiffness.detach(), forces, self._factors)
+        return self._detached.solve(self._stiffness.detach(), forces, self._factors)
 
     def _iterate(self, wanted: int) -> None:
+        """Improve some trial shapes [shapes, freedoms, samples] until the first `wanted` are modes.
+
+        A step deflects the structure under each shape's inertia forces. It then mixes those
+        deflections into the best modes that they can form (Rayleigh and Ritz).
+        """
         count = min(wanted + _SPARE_MODES, self._mass.moving)
-        pattern = self._fixed.pattern
+        pattern = self._detached.pattern
         # Any start will do that has a part of every mode.
         start = self._stiffness.new_tensor(
             np.random.default_rng(0).normal(size=(count, pattern.freedoms, 1))
@@ -150,11 +163,11 @@ class _Subspace:
         """Gram and Schmidt's process in the strain energy, done twice to undo its own rounding."""
         done: list[tuple[Tensor, Tensor]] = []  # each shape with the forces of its springs
         for shape in shapes:
-            before = (self._stiffness * self._fixed.deformations(shape).square()).sum(0).sqrt()
+            before = (self._stiffness * self._detached.deformations(shape).square()).sum(0).sqrt()
             for _ in range(2 if done else 0):
-                strain = self._fixed.deformations(shape)
+                strain = self._detached.deformations(shape)
                 shape = shape - sum(other * (forces * strain).sum(0) for other, forces in done)
-            strain = self._fixed.deformations(shape)
+            strain = self._detached.deformations(shape)
             size = (self._stiffness * strain.square()).sum(0).sqrt()
             # Where a mass is zero there are fewer modes, and only rounding is left of this shape.
             size = size.masked_fill(size <= _DEPENDENT * before, math.inf)

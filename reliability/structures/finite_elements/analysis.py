@@ -9,6 +9,7 @@ The way from a problem's names to an output is:
 """
 
 from collections.abc import Collection
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -19,6 +20,7 @@ from reliability.errors import InputError
 from reliability.fem import statics, vibration
 from reliability.fem.buckling import critical_factor
 from reliability.fem.elastic import Loads, Members
+from reliability.fem.equilibrium import summed
 from reliability.fem.geometry import Geometry, Mesh, geometry_of
 from reliability.fem.mechanisms import check_model
 from reliability.structures.finite_elements.cells import Cell
@@ -38,6 +40,16 @@ _NUMBERS_A_SPRING_IN_VIBRATION = 40
 _UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
 
 
+@dataclass(frozen=True)
+class LoadColumns:
+    """The values of one set of loads, in the order in which they were `stated`."""
+
+    stated: LoadSet
+    at_nodes: Column
+    on_members: Column
+    gravity: Column
+
+
 class Analysis:
     """The columns of a structure's numbers, which any device can use."""
 
@@ -49,7 +61,8 @@ class Analysis:
         self.up = self._column(list(chain(*frame.up)))
         self.sections = {key: self._column(cells) for key, cells in frame.sections.items()}
         self.masses = self._column(statement.masses)
-        self.loads = [self._load_columns(x) for x in (statement.loads, statement.constant_loads)]
+        self.loads = self._load_columns(statement.loads)
+        self.constant_loads = self._load_columns(statement.constant_loads)
         self.geometry_texts = [*self.coordinates.texts, *self.up.texts]
         self._refuse_outputs_out_of_order()
 
@@ -68,12 +81,55 @@ class Analysis:
     def _column(self, cells: list[Cell]) -> Column:
         return Column(cells, self.expressions, len(self.statement.frame.layout.members))
 
-    def _load_columns(self, loads: LoadSet) -> tuple[Column, Column, Column]:
-        return (
-            self._column([cell for _, cell in loads.at_nodes]),
-            self._column([cell for _, cell in loads.on_members]),
-            self._column(loads.gravity),
+    def _load_columns(self, loads: LoadSet) -> LoadColumns:
+        return LoadColumns(
+            stated=loads,
+            at_nodes=self._column([cell for _, cell in loads.at_nodes]),
+            on_members=self._column([cell for _, cell in loads.on_members]),
+            gravity=self._column(loads.gravity),
         )
+
+
+class _AppliedLoads:
+    """One set of loads on a device."""
+
+    def __init__(self, columns: LoadColumns, mesh: Mesh) -> None:
+        self._mesh = mesh
+        self._columns = columns
+        self._node_places = self._places_of(self._columns.stated.at_nodes)
+        self._member_places = self._places_of(self._columns.stated.on_members)
+
+    def _places_of(self, loads: list[tuple[int, Cell]]) -> Tensor:
+        return self._mesh.on_device(np.array([place for place, _ in loads], dtype=np.int64))
+
+    def at_nodes(self, piece: Piece) -> Tensor:
+        """[nodes, directions, samples]."""
+        values = self._columns.at_nodes.at(piece, self._mesh.device)
+        shape = self._mesh.at_nodes.shape
+        return summed(values, self._node_places, shape.numel()).unflatten(0, shape)
+
+    def at(self, piece: Piece, sections: dict[str, Tensor]) -> Loads:
+        """All of them in one piece. The `sections` give the members' own weight."""
+        columns, mesh = self._columns, self._mesh
+        if not columns.stated.on_members and not columns.stated.gravity:
+            return Loads(self.at_nodes(piece))
+        members = len(mesh.layout.members)
+        size = mesh.layout.dimensions
+        values = columns.on_members.at(piece, mesh.device)
+        uniform = summed(values, self._member_places, members * size).unflatten(0, (members, size))
+        if columns.stated.gravity:
+            gravity = columns.gravity.at(piece, mesh.device).sum(0)
+            weight = sections["density"] * sections["A"] * gravity
+            on_last_axis = (0, 0, size - 1, 0)
+            uniform = uniform - torch.nn.functional.pad(weight[:, None], on_last_axis)
+        return Loads(self.at_nodes(piece), uniform)
+
+    def refuse_upward_gravity(self, piece: Piece) -> None:
+        """A minus sign, as the other downward loads have, would lift the structure."""
+        is_upward = (self._columns.gravity.at(piece, self._mesh.device) < 0).any(1)
+        for place in is_upward.nonzero().flatten().tolist():
+            key = self._columns.stated.gravity[place].key
+            raise InputError(f"{key} acts downward already. Drop its sign.")
 
 
 class OnDevice:
@@ -88,15 +144,8 @@ class OnDevice:
         self._member = mesh.on_device(statement.segments.member)
         self._is_cut = bool(len(statement.segments.share))
         self._picker = Picker(mesh, list(statement.outputs.values()))
-        self._load_places = [
-            [
-                mesh.on_device(np.array([place for place, _ in some], dtype=np.int64))
-                for some in both
-            ]
-            for both in (
-                (x.at_nodes, x.on_members) for x in (statement.loads, statement.constant_loads)
-            )
-        ]
+        self._loads = _AppliedLoads(analysis.loads, mesh)
+        self._constant_loads = _AppliedLoads(analysis.constant_loads, mesh)
         self._fixed_geometry = None if analysis.geometry_texts else self._geometry({})
 
     def outputs(self, values: Values) -> list[Tensor]:
@@ -109,6 +158,7 @@ class OnDevice:
         return [output.unflatten(1, values.shape) for output in joined]
 
     def _samples_a_piece(self, values: Values) -> int:
+        """As many samples as fit the device, by a rough count of the numbers that each needs."""
         analysis, pattern = self._analysis, self.mesh.pattern
         kind = self._statement.analysis
         numbers = pattern.springs * (
@@ -134,8 +184,10 @@ class OnDevice:
             return list(vibration.periods(self._mass(piece), modes)[:, None])
         if statement.analysis == "buckling":
             members, sections = self._members(piece)
-            constant = self._loads(piece, sections, 1) if len(statement.constant_loads) else None
-            factor = critical_factor(members, self._loads(piece, sections), constant)
+            constant = None
+            if len(statement.constant_loads):
+                constant = self._constant_loads.at(piece, sections)
+            factor = critical_factor(members, self._loads.at(piece, sections), constant)
             return [factor[None]] * len(statement.outputs)
         return self._picker.outputs_of(self.solution(piece))
 
@@ -144,7 +196,7 @@ class OnDevice:
         members, sections = self._members(piece)
         is_second_order = self._statement.analysis == "second_order"
         solve = statics.second_order if is_second_order else statics.first_order
-        return solve(members, self._loads(piece, sections))
+        return solve(members, self._loads.at(piece, sections))
 
     def check(self, piece: Piece) -> None:
         """Refuse a model that has a fault at one typical point."""
@@ -153,17 +205,10 @@ class OnDevice:
             for place in self._member[(values < 0).any(1)].tolist():
                 where = self._statement.frame.sections[key][place].key
                 raise InputError(f"{where} is negative with every variable at its median.")
-        for loads, (_, _, gravity) in zip(
-            (self._statement.loads, self._statement.constant_loads),
-            self._analysis.loads,
-            strict=True,
-        ):
-            for place in (gravity.at(piece, self._device) < 0).any(1).nonzero().flatten().tolist():
-                raise InputError(
-                    f"{loads.gravity[place].key} acts downward already. Drop its sign."
-                )
-        scaled, constant = (self._loads(piece, sections, which).at_nodes for which in (0, 1))
-        check_model(self.mesh, members.geometry, scaled.abs() + constant.abs())
+        self._loads.refuse_upward_gravity(piece)
+        self._constant_loads.refuse_upward_gravity(piece)
+        nodal_loads = self._loads.at_nodes(piece).abs() + self._constant_loads.at_nodes(piece).abs()
+        check_model(self.mesh, members.geometry, nodal_loads)
 
     def coordinates(self, piece: Piece) -> Tensor:
         """[nodes, dimensions, samples]."""
@@ -177,6 +222,7 @@ class OnDevice:
         return torch.cat([stated, first + share * (second - first)])
 
     def _geometry(self, piece: Piece) -> Geometry:
+        """In space, a member without an `up` takes the global z, or as a column the global x."""
         coordinates = self.coordinates(piece)
         if self.mesh.layout.dimensions == 2:
             return geometry_of(self.mesh, coordinates, None)
@@ -194,24 +240,6 @@ class OnDevice:
             sections = {key: values[self._member] for key, values in sections.items()}
         return Members(self.mesh, self._fixed_geometry or self._geometry(piece), sections), sections
 
-    def _loads(self, piece: Piece, sections: dict[str, Tensor], which: int = 0) -> Loads:
-        """The set of loads that a factor multiplies; or, if `which` is 1, the constant ones."""
-        layout = self.mesh.layout
-        at_nodes, on_members, gravity = (
-            x.at(piece, self._device) for x in self._analysis.loads[which]
-        )
-        node_places, member_places = self._load_places[which]
-        nodal = _spread(at_nodes, node_places, len(layout.nodes), len(layout.directions))
-        if self._statement.analysis == "modal" or not len(on_members) + len(gravity):
-            return Loads(nodal)
-        uniform = _spread(on_members, member_places, len(layout.members), layout.dimensions)
-        if len(gravity):
-            weight = sections["density"] * sections["A"] * gravity.sum(0)
-            uniform = uniform - torch.nn.functional.pad(
-                weight[:, None], (0, 0, layout.dimensions - 1, 0)
-            )
-        return Loads(nodal, uniform)
-
     def _mass(self, piece: Piece) -> vibration.Mass:
         members, sections = self._members(piece)
         stated = self._analysis.masses.at(piece, self._device)
@@ -220,9 +248,3 @@ class OnDevice:
         if any(self._statement.has_own_mass):
             of_bars = (sections["density"] * sections["A"])[self.mesh.bars]
         return vibration.Mass(members, at_nodes, of_bars, self._statement.modes)
-
-
-def _spread(values: Tensor, places: Tensor, rows: int, columns: int) -> Tensor:
-    """The sum of the `values` at each place of [rows, columns, samples]."""
-    total = values.new_zeros(rows * columns, values.shape[1]).index_add_(0, places, values)
-    return total.unflatten(0, (rows, columns))

@@ -45,7 +45,8 @@ class Picture:
 @torch.no_grad()
 def picture_of(structure: Structure, names: Names) -> Picture:
     """A bound structure at one value of each of the names that it reads, on the CPU."""
-    analysis, solver = analysis_of(structure), on_device(structure, CPU)
+    analysis = analysis_of(structure)
+    solver = on_device(structure, CPU)
     statement = analysis.statement
     layout = statement.frame.layout
     piece, _ = next(analysis.expressions.values(names, CPU).pieces(1))
@@ -56,10 +57,9 @@ def picture_of(structure: Structure, names: Names) -> Picture:
     if statement.analysis == "modal":  # which takes no account of loads
         masses = _plain(analysis.masses.at(piece, CPU))
     else:
-        sets = zip((statement.loads, statement.constant_loads), analysis.loads, strict=True)
-        for stated, (at_nodes, on_members, _) in sets:
-            _add(node_loads, stated.at_nodes, at_nodes.at(piece, CPU))
-            _add(member_loads, stated.on_members, on_members.at(piece, CPU))
+        for loads in (analysis.loads, analysis.constant_loads):
+            _add(node_loads, loads.stated.at_nodes, loads.at_nodes.at(piece, CPU))
+            _add(member_loads, loads.stated.on_members, loads.on_members.at(piece, CPU))
 
     solution = solver.solution(piece) if statement.analysis in STATIC else None
     return Picture(

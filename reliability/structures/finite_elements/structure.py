@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from reliability.errors import InputError, located, mapping
+from reliability.numerics.normal import DTYPE
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names
 from reliability.problem.models import Model
@@ -99,6 +100,7 @@ class Structure(Model):
         self._latest: dict[int, _Latest] = {}
 
     def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle leaves out what was kept for a device or a thread."""
         return vars(self) | {"_on_device": {}, "_latest": {}}
 
     def wanted(self) -> Collection[str]:
@@ -109,10 +111,7 @@ class Structure(Model):
     def field_points(self, constants: Mapping[str, float]) -> np.ndarray:
         """The middle of each member, [members, dimensions]."""
         frame = self._statement.frame
-        values = {
-            name: torch.tensor(x, dtype=torch.float64, device="cpu")
-            for name, x in constants.items()
-        }
+        values = {name: torch.tensor(x, dtype=DTYPE, device="cpu") for name, x in constants.items()}
         try:
             points = [
                 [float(Expression(str(cell.value), values)(values)) for cell in point]
@@ -127,7 +126,7 @@ class Structure(Model):
 
     def bind(self, known: Collection[str]) -> "Structure":
         """A copy whose expressions are matched to a problem's names."""
-        bound = copy.copy(self)
+        bound = copy.copy(self)  # by `__getstate__`, it starts with empty caches of its own
         analysis = Analysis(self._statement, known)
         vars(bound).update(_analysis=analysis, names=analysis.expressions.names)
         return bound
