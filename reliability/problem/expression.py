@@ -129,6 +129,7 @@ class _Parser:
                 )
 
     def _term(self, syntax: ast.expr, depth: int) -> Term:
+        """One case for each construct that an expression may have. Any other is refused."""
         if depth > MAX_NESTING:
             raise InputError(f"the expression nests deeper than the limit of {MAX_NESTING} levels.")
         depth += 1

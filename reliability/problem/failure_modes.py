@@ -203,6 +203,7 @@ class _Splitter:
         return [_Way.joining(taken) for taken in branches.combinations(by_part, whole)]
 
     def _ways_of_component(self, state: LimitState) -> list[_Way]:
+        """One for each branch of an expression. Any other limit state is one way as it stands."""
         if not isinstance(state, Formula):
             return [_Way((state,))]
         trend = trends.FALLS if self._survival else trends.RISES

@@ -136,6 +136,7 @@ def _function(function: Any, known: Collection[str], label: str, stated_as: str)
 def _system(
     kind: str, content: object, known: Collection[str], base: Path, depth: int, stated_as: str
 ) -> System:
+    """A series or a parallel system, from a list of its parts or a mapping of them by name."""
     if not isinstance(content, list | tuple | Mapping) or not 0 < len(content) <= MAX_COMPONENTS:
         raise InputError(
             f"expected a list of 1 to {MAX_COMPONENTS:,} limit states, or their names."

@@ -32,7 +32,8 @@ def member_mode(title: str, mode: object) -> MemberMode | None:
     """None for a mode of any other kind."""
     if not (isinstance(mode, Formula) and isinstance(mode.expression.syntax, ast.Subscript)):
         return None
-    named, entry = _TITLE.search(title), _ENTRY.fullmatch(mode.expression.text)
+    named = _TITLE.search(title)
+    entry = _ENTRY.fullmatch(mode.expression.text)
     if not (named and entry):
         return None
     is_entrywise = not any(map(_mixes_entries, ast.walk(mode.expression.syntax.value)))

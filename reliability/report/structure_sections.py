@@ -80,6 +80,12 @@ def _section(
     structure: Structure,
     number: int,
 ) -> Section:
+    """One structure in the design at `row`: as it was stated, deformed, and coloured by member.
+
+    Args:
+        owner: The structure's name in the problem.
+        number: Its place among the drawn ones, which names the files of its plots.
+    """
     problem = checked(result.problem)
     statement = analysis_of(structure).statement
     layout = statement.frame.layout
@@ -159,7 +165,8 @@ def _member_betas(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least β among each member's modes or NaN, and whether all of them are sound."""
     count = len(analysis_of(structure).statement.frame.layout.members)
-    beta, is_sound = np.full(count, np.nan), np.ones(count, dtype=bool)
+    beta = np.full(count, np.nan)
+    is_sound = np.ones(count, dtype=bool)
     for mode, member in _modes_of_members(problem, structure) if points else ():
         beta[member] = np.fmin(beta[member], points[mode].beta)
         is_sound[member] &= points[mode].status == "ok"

@@ -28,7 +28,8 @@ _HEIGHTS = (1.1, 6.0)  # of the drawing, in inches: the least and the greatest
 _TITLE_AND_KEY = 1.0  # inches
 
 # The axonometric view. At these angles the nodes of a regular grid seldom hide one another.
-_TURN, _TILT = math.radians(32), math.radians(21)
+_TURN = math.radians(32)
+_TILT = math.radians(21)
 _AXES_ON_SHEET = np.array(
     [
         [math.cos(_TURN), -math.sin(_TURN) * math.sin(_TILT)],

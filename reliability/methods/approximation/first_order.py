@@ -164,7 +164,8 @@ def solve_block(
 def _cannot_fail(search: DesignPointSearch) -> Tensor:
     """Where no search or probe, out to the far tails, saw a member fail: [designs]."""
     batch = search.surface.batch
-    # A mode that the user wrote on its own is meant to be able to fail, and is never passed over.
+    # Only a vector over members can take in an idle one unasked. Any other mode is meant to be able
+    # to fail, and is never passed over.
     may_be_idle = batch.reads_members and not batch.external
     return ~search.points.found & search.unexplained_failure.isinf() & may_be_idle
 

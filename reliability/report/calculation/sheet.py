@@ -131,7 +131,8 @@ class _Sheet:
     def _check_is_on_the_surface(self, place: int) -> None:
         """A point whose margin, as it is worked out here, is not zero must not pass as sound."""
         point, margin = self._points[place], self._steps.margin(place)
-        there, at_medians = self._at_design_points[place].of(margin), self._at_medians.of(margin)
+        there = self._at_design_points[place].of(margin)
+        at_medians = self._at_medians.of(margin)
         if there is None or at_medians is None or not at_medians.isfinite().all():
             return
         share = abs(float(there / at_medians))

@@ -170,7 +170,9 @@ class Steps:
 
     def of_mode(self, place: int) -> Iterator[Step]:
         """A limit state as it was stated, which ends in its margin g."""
-        mode, margin, own = self._modes[place], self.margin(place), frozenset([place])
+        mode = self._modes[place]
+        margin = self.margin(place)
+        own = frozenset([place])
         if not isinstance(mode, Formula):
             inputs = [self._quantity(name) for name in self._read_by(mode)]
             typed = f"the Python function {mode.label}"
@@ -190,7 +192,8 @@ class Steps:
         return member if member and member.is_entrywise else None
 
     def _of_formula(self, mode: Formula, written: Expression, place: int) -> Iterator[Step]:
-        margin, own = self.margin(place), frozenset([place])
+        margin = self.margin(place)
+        own = frozenset([place])
         if mode.stated_as == "fails_when":
             results = [*self._sides(written.syntax), margin]
             yield from self._written("Fails when", written, results, own)
