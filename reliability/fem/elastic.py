@@ -44,7 +44,7 @@ class Members:
 
     Attributes:
         rigidity: EI of each beam in each plane of bending, [planes, beams, samples].
-        is_valid: Whether no stiffness is negative and every bar has a length, [samples].
+        is_valid: Whether no value is negative and every bar has a length, [samples].
     """
 
     def __init__(self, mesh: Mesh, geometry: Geometry, sections: Mapping[str, Tensor]) -> None:
@@ -52,7 +52,9 @@ class Members:
         self.geometry = geometry
         self.beam_length = geometry.length[mesh.beams_among_bars]
         self.is_valid = (geometry.length > 0).all(0)
-        self._sections = sections
+        if "density" in sections:
+            self.is_valid = self.is_valid & (sections["density"].detach().amin(0) >= 0)
+        self.sections = sections
         self._unchanging = {}  # the springs on which an axial force has no effect
         if "stretch" in mesh.groups:
             self._unchanging["stretch"] = self._product(mesh.bars, "E", "A") / geometry.length
@@ -67,7 +69,7 @@ class Members:
 
     def _product(self, members: Tensor, *keys: str) -> Tensor:
         """Two negative values would give a sound stiffness, so each is checked on its own."""
-        first, *others = values = [self._sections[key][members] for key in keys]
+        first, *others = values = [self.sections[key][members] for key in keys]
         for value in values:
             self.is_valid = self.is_valid & (value.detach().amin(0) >= 0)
         return math.prod(others, start=first)

@@ -133,7 +133,7 @@ def geometry_of(mesh: Mesh, coordinates: Tensor, up: Tensor | None) -> Geometry:
     length = chord.square().sum(1).sqrt()
     along = chord / length[:, None]
     beam_axis = along[mesh.beams_among_bars]
-    across, turning_axes = _planes_of_bending(beam_axis, None if up is None else up[mesh.beams])
+    across, turning_axes = planes_of_bending(beam_axis, None if up is None else up[mesh.beams])
 
     difference = coordinates.new_tensor([[-1.0], [1.0]])
     entries = {
@@ -152,7 +152,15 @@ def geometry_of(mesh: Mesh, coordinates: Tensor, up: Tensor | None) -> Geometry:
     return Geometry(length, along, across, Compatibility(mesh.pattern, mesh.joined(entries)))
 
 
-def _planes_of_bending(along: Tensor, up: Tensor | None) -> tuple[Tensor, Tensor]:
+def drifts_of(mesh: Mesh, along: Tensor, length: Tensor, u: Tensor) -> Tensor:
+    """How far the ends of each bar have moved apart across it, over its length, [bars, samples]."""
+    first, second = u[mesh.at_nodes[mesh.bar_ends.T, : mesh.layout.dimensions]]
+    apart = second - first
+    across = apart - along * (along * apart).sum(1, keepdim=True)
+    return torch.linalg.vector_norm(across, dim=1) / length
+
+
+def planes_of_bending(along: Tensor, up: Tensor | None) -> tuple[Tensor, Tensor]:
     """For each plane, the direction of deflection, and the axis of a positive slope."""
     if along.shape[1] == 2:
         across = torch.stack([-along[:, 1], along[:, 0]], 1)

@@ -11,6 +11,7 @@ from reliability.fem import stability
 from reliability.fem.along_beam import BendingLine
 from reliability.fem.elastic import Loads, Members
 from reliability.fem.factors import nan_unless
+from reliability.fem.geometry import drifts_of
 
 # The axial forces of a second-order analysis change with its sway, and are found by iteration.
 _TOLERANCE = 1e-10  # of the greatest axial force
@@ -71,6 +72,17 @@ class Solution:
     def spring_forces(self) -> Tensor:
         """Of each member that is a spring, [springs, samples]."""
         return self._spring_forces[self.members.mesh.groups["spring"]]
+
+    def elongations(self) -> Tensor:
+        """Of each bar and then each spring, [members, samples]."""
+        groups = self.members.mesh.groups
+        names = [name for name in ("stretch", "spring") if name in groups]
+        return torch.cat([self.deformations[groups[name]] for name in names])
+
+    def drifts(self) -> Tensor:
+        """Of each bar, [bars, samples]."""
+        geometry = self.members.geometry
+        return drifts_of(self.members.mesh, geometry.along, geometry.length, self.u)
 
     def bending(self, beams: Tensor) -> BendingLine:
         """The moments along some of the beams, which are counted among the beams alone."""

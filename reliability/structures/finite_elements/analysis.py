@@ -9,25 +9,31 @@ The way from a problem's names to an output is:
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
 from itertools import chain
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.fem import statics, vibration
 from reliability.fem.buckling import critical_factor
-from reliability.fem.elastic import Loads, Members
-from reliability.fem.equilibrium import summed
+from reliability.fem.elastic import Members
 from reliability.fem.geometry import Geometry, Mesh, geometry_of
 from reliability.fem.mechanisms import check_model
+from reliability.structures.finite_elements.applied_loads import AppliedLoads, LoadColumns
 from reliability.structures.finite_elements.cells import Cell
+from reliability.structures.finite_elements.member_sets import MemberSets
+from reliability.structures.finite_elements.nonlinear_analysis import (
+    EVERY_RECORD,
+    Given,
+    NonlinearAnalysis,
+)
 from reliability.structures.finite_elements.numbers import Column, Expressions, Piece, Values
 from reliability.structures.finite_elements.results import Picker
+from reliability.structures.finite_elements.stated_analysis import NONLINEAR
 from reliability.structures.finite_elements.stated_loads import LoadSet
 from reliability.structures.finite_elements.statement import Statement
+from reliability.structures.finite_elements.typical_check import check_at_medians
 
 # The numbers of one piece. On a CPU, more would leave the cache, and fewer would not pay for the
 # steps of the elimination.
@@ -38,16 +44,6 @@ _LEAST_CPU_SAMPLES = 128  # of an elimination
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
 _UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
-
-
-@dataclass(frozen=True)
-class LoadColumns:
-    """The values of one set of loads, in the order in which they were `stated`."""
-
-    stated: LoadSet
-    at_nodes: Column
-    on_members: Column
-    gravity: Column
 
 
 class Analysis:
@@ -64,11 +60,17 @@ class Analysis:
         self.loads = self._load_columns(statement.loads)
         self.constant_loads = self._load_columns(statement.constant_loads)
         self.geometry_texts = [*self.coordinates.texts, *self.up.texts]
+        self.member_sets = MemberSets(frame, self.expressions)
         self._refuse_outputs_out_of_order()
+        ground = statement.options.values
+        if ground and (self.expressions.by_text[str(ground.value)].size or 0) < 2:
+            raise InputError(f"{ground.key}: {ground.value} must be a vector of 2 or more entries.")
 
     def _refuse_outputs_out_of_order(self) -> None:
         """A check such as `A * fy - N` would otherwise pair each force with another's area."""
         texts = [text for column in self.sections.values() for text in column.texts]
+        yielding = (cell for one in self.statement.frame.made_of for cell in one.yielding_cells)
+        texts += {cell.value for cell in yielding if isinstance(cell.value, str)}
         sizes = {self.expressions.by_text[text].size: text for text in texts}
         for name, request in self.statement.outputs.items():
             is_in_order = list(request.places) == sorted(request.places)
@@ -90,48 +92,6 @@ class Analysis:
         )
 
 
-class _AppliedLoads:
-    """One set of loads on a device."""
-
-    def __init__(self, columns: LoadColumns, mesh: Mesh) -> None:
-        self._mesh = mesh
-        self._columns = columns
-        self._node_places = self._places_of(self._columns.stated.at_nodes)
-        self._member_places = self._places_of(self._columns.stated.on_members)
-
-    def _places_of(self, loads: list[tuple[int, Cell]]) -> Tensor:
-        return self._mesh.on_device(np.array([place for place, _ in loads], dtype=np.int64))
-
-    def at_nodes(self, piece: Piece) -> Tensor:
-        """[nodes, directions, samples]."""
-        values = self._columns.at_nodes.at(piece, self._mesh.device)
-        shape = self._mesh.at_nodes.shape
-        return summed(values, self._node_places, shape.numel()).unflatten(0, shape)
-
-    def at(self, piece: Piece, sections: dict[str, Tensor]) -> Loads:
-        """All of them in one piece. The `sections` give the members' own weight."""
-        columns, mesh = self._columns, self._mesh
-        if not columns.stated.on_members and not columns.stated.gravity:
-            return Loads(self.at_nodes(piece))
-        members = len(mesh.layout.members)
-        size = mesh.layout.dimensions
-        values = columns.on_members.at(piece, mesh.device)
-        uniform = summed(values, self._member_places, members * size).unflatten(0, (members, size))
-        if columns.stated.gravity:
-            gravity = columns.gravity.at(piece, mesh.device).sum(0)
-            weight = sections["density"] * sections["A"] * gravity
-            on_last_axis = (0, 0, size - 1, 0)
-            uniform = uniform - torch.nn.functional.pad(weight[:, None], on_last_axis)
-        return Loads(self.at_nodes(piece), uniform)
-
-    def refuse_upward_gravity(self, piece: Piece) -> None:
-        """A minus sign, as the other downward loads have, would lift the structure."""
-        is_upward = (self._columns.gravity.at(piece, self._mesh.device) < 0).any(1)
-        for place in is_upward.nonzero().flatten().tolist():
-            key = self._columns.stated.gravity[place].key
-            raise InputError(f"{key} acts downward already. Drop its sign.")
-
-
 class OnDevice:
     """What an analysis keeps on one device: the pattern of its matrices, and a fixed geometry."""
 
@@ -144,15 +104,29 @@ class OnDevice:
         self._member = mesh.on_device(statement.segments.member)
         self._is_cut = bool(len(statement.segments.share))
         self._picker = Picker(mesh, list(statement.outputs.values()))
-        self._loads = _AppliedLoads(analysis.loads, mesh)
-        self._constant_loads = _AppliedLoads(analysis.constant_loads, mesh)
+        self._loads = AppliedLoads(analysis.loads, mesh)
+        self._constant_loads = AppliedLoads(analysis.constant_loads, mesh)
         self._fixed_geometry = None if analysis.geometry_texts else self._geometry({})
+        self.nonlinear = None
+        if statement.analysis in NONLINEAR:
+            self.nonlinear = NonlinearAnalysis(
+                statement, analysis.expressions, analysis.member_sets, mesh, self._fixed_geometry
+            )
 
     def outputs(self, values: Values) -> list[Tensor]:
         """Each output, [entries, *shape of the batch]."""
+        options = self._statement.options
+        if options.runs_every_record and options.suite is not None:
+            records = len(options.suite.names)
+            outputs = self._outputs(values.repeated(records, EVERY_RECORD, self._device))
+            return [output[0].unflatten(-1, (records, -1)).movedim(-2, 0) for output in outputs]
+        return self._outputs(values)
+
+    def _outputs(self, values: Values) -> list[Tensor]:
+        most = self.nonlinear.samples_a_piece() if self.nonlinear else self._samples_a_piece(values)
         by_piece = [
-            [output.expand(-1, count) for output in self._outputs_of(piece)]
-            for piece, count in values.pieces(self._samples_a_piece(values))
+            [output.expand(-1, count) for output in self._outputs_of(piece, count)]
+            for piece, count in values.pieces(most, mixes_designs=self.nonlinear is not None)
         ]
         joined = (torch.cat(pieces, 1) for pieces in zip(*by_piece, strict=True))
         return [output.unflatten(1, values.shape) for output in joined]
@@ -177,8 +151,13 @@ class OnDevice:
             return max(least, min(_CPU_PIECE_NUMBERS // numbers, _MOST_CPU_SAMPLES))
         return max(1, _GPU_PIECE_NUMBERS // numbers)
 
-    def _outputs_of(self, piece: Piece) -> list[Tensor]:
+    def _outputs_of(self, piece: Piece, count: int) -> list[Tensor]:
         statement = self._statement
+        if self.nonlinear is not None:
+            given = self.given(piece, count)
+            if statement.analysis == "history":
+                return self.nonlinear.peak_outputs(given, self._picker)
+            return [self.nonlinear.load_factor(given)[None]] * len(statement.outputs)
         if statement.analysis == "modal":
             modes = [request.mode for request in statement.outputs.values()]
             return list(vibration.periods(self._mass(piece), modes)[:, None])
@@ -190,6 +169,15 @@ class OnDevice:
             factor = critical_factor(members, self._loads.at(piece, sections), constant)
             return [factor[None]] * len(statement.outputs)
         return self._picker.outputs_of(self.solution(piece))
+
+    def given(self, piece: Piece, count: int) -> Given:
+        """What a pushover or a history starts from. In a history all the loads are constant."""
+        members, sections = self._members(piece)
+        loads = self._loads.at(piece, sections)
+        masses = self._analysis.masses.at(piece, self._device)
+        if self._statement.analysis == "history":
+            return Given(piece, count, members, loads, None, masses)
+        return Given(piece, count, members, self._constant_loads.at(piece, sections), loads, masses)
 
     def solution(self, piece: Piece) -> statics.Solution:
         """Equilibrium under the loads, to the first order unless the second was asked for."""
@@ -209,6 +197,8 @@ class OnDevice:
         self._constant_loads.refuse_upward_gravity(piece)
         nodal_loads = self._loads.at_nodes(piece).abs() + self._constant_loads.at_nodes(piece).abs()
         check_model(self.mesh, members.geometry, nodal_loads)
+        if self.nonlinear is not None:
+            check_at_medians(self.nonlinear, self.given(piece, 1))
 
     def coordinates(self, piece: Piece) -> Tensor:
         """[nodes, dimensions, samples]."""
@@ -240,8 +230,28 @@ class OnDevice:
             sections = {key: values[self._member] for key, values in sections.items()}
         return Members(self.mesh, self._fixed_geometry or self._geometry(piece), sections), sections
 
+    def _with_fibres_as_elastic(self, piece: Piece, members: Members) -> dict[str, Tensor]:
+        """The sections, where a fibre member has E = 1, and its EA and EI at rest as A and I."""
+        sections = dict(members.sections)
+        for places, stiffness in self._analysis.member_sets.elastic_sections(members, piece):
+            axial = stiffness[0, 0]
+            values = {"E": torch.ones_like(axial), "A": axial}
+            for plane, key in enumerate(("I",) if self.mesh.planes == 1 else ("Iz", "Iy"), 1):
+                values[key] = stiffness[plane, plane] - stiffness[0, plane].square() / axial
+            segment, which = (self._member[:, None] == self._member.new_tensor(places)).nonzero().T
+            for key, value in values.items():
+                whole, _ = torch.broadcast_tensors(sections[key], value[:1])
+                sections[key] = whole.index_copy(
+                    0, segment, value[which].expand(-1, whole.shape[1])
+                )
+        return sections
+
     def _mass(self, piece: Piece) -> vibration.Mass:
         members, sections = self._members(piece)
+        if any(section.fibres for section in self._statement.frame.made_of):
+            members = Members(
+                self.mesh, members.geometry, self._with_fibres_as_elastic(piece, members)
+            )
         stated = self._analysis.masses.at(piece, self._device)
         at_nodes = torch.nn.functional.pad(stated, (0, 0, 0, len(self.mesh.at_nodes) - len(stated)))
         of_bars = None

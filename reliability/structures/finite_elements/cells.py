@@ -59,6 +59,16 @@ def labelled(entries: Any) -> dict[str, Any]:
     return by_label
 
 
+def with_keys(entry: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+    """An entry under the `keys`, whatever its letter case."""
+    spelling = {key.lower(): key for key in keys}
+    for key in mapping(entry):
+        if key.strip().lower() not in spelling and not key.isdigit():
+            raise unknown("key", key, keys)
+    given = mapping(entry, spelling)
+    return {spelling[key]: value for key, value in given.items() if value is not None}
+
+
 def place_of(kind: str, label: Any, places: Mapping[str, int]) -> int:
     """The place of a node or a member."""
     if label_of(label) not in places:

@@ -1,7 +1,7 @@
 """From the cells of a structure to tensors, for one piece of a batch at a time."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -71,11 +71,25 @@ class Values:
         first_axis = 2 if self.shape[-1] >= _SAMPLES_FOR_A_DESIGN_ALONE else 1
         return any(math.prod(self.by_text[text].shape[first_axis:]) > 1 for text in texts)
 
-    def pieces(self, most: int) -> Iterator[tuple[Piece, int]]:
-        """The batch in order, in pieces of at `most` so many samples, each with its count."""
+    def repeated(self, times: int, key: str, device: torch.device) -> "Values":
+        """With all the samples so many `times` in a row. `key` gets the place of each copy."""
+        samples = self.shape[-1]
+        by_text = {
+            text: x if x.shape[2] == 1 else x.repeat(1, 1, times)
+            for text, x in self.by_text.items()
+        }
+        copies = torch.arange(times, dtype=DTYPE, device=device).repeat_interleave(samples)
+        return Values(by_text | {key: copies[None, None]}, (*self.shape[:-1], times * samples))
+
+    def pieces(self, most: int, mixes_designs: bool = False) -> Iterator[tuple[Piece, int]]:
+        """The batch in order, in pieces of at `most` so many samples, each with its count.
+
+        Args:
+            mixes_designs: Whether a piece costs so much to start that it should be full.
+        """
         designs, samples = math.prod(self.shape[:-1]), self.shape[-1]
         by_text = self.by_text
-        if samples < _SAMPLES_FOR_A_DESIGN_ALONE:
+        if samples < (most if mixes_designs else _SAMPLES_FOR_A_DESIGN_ALONE):
             by_text = {text: _in_one_row(x, designs, samples) for text, x in by_text.items()}
             designs, samples = 1, designs * samples
         size = math.ceil(samples / math.ceil(samples / most)) if samples else 1
@@ -131,6 +145,31 @@ class Column:
             self._on_device[device] = (numbers, rows)
         numbers, rows = self._on_device[device]
         return stacked([numbers, *(piece[text] for text in self.texts)]).index_select(0, rows)
+
+
+class CellTable:
+    """Cells of which a few at a time are wanted. A vector gives each member its own entry."""
+
+    def __init__(self, cells: Sequence[Cell], expressions: Expressions, members: int) -> None:
+        readers: dict[float | str, dict[int | None, int]] = defaultdict(dict)
+        for cell in cells:
+            readers[cell.value].setdefault(cell.member, len(readers[cell.value]))
+        self._entry = {}
+        for cell in cells:
+            size = expressions.by_text[cell.value].size if isinstance(cell.value, str) else None
+            order = readers[cell.value]
+            self._entry[cell] = _entry_for(cell, size, members, order[cell.member], len(order))
+
+    def values(self, cells: Sequence[Cell], piece: Piece, device: torch.device) -> Tensor:
+        """[cells, samples], or one row for them all if they are alike."""
+        sources = [(cell.value, self._entry[cell]) for cell in cells]
+        rows = {
+            (value, entry): piece[value][entry : entry + 1]
+            if isinstance(value, str)
+            else torch.full((1, 1), value, dtype=DTYPE, device=device)
+            for value, entry in set(sources)
+        }
+        return rows[sources[0]] if len(rows) == 1 else stacked([rows[one] for one in sources])
 
 
 def _entry_for(cell: Cell, size: int | None, members: int, earlier: int, uses: int) -> int:

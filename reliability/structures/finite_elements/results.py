@@ -1,13 +1,18 @@
-"""Picking the outputs that were asked for from a static solution."""
+"""Picking the outputs that were asked for from a solution, or from a state of a history."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from reliability.fem.geometry import Mesh, stacked
+from reliability.fem.nonlinear.snapshot import Snapshot
 from reliability.fem.statics import Solution
 from reliability.structures.finite_elements.stated_loads import FORCES
 from reliability.structures.finite_elements.stated_outputs import BENDING_RESULTS, Request
+
+_SIGNED = ("tension", "compression")  # each is negative where a member has none
 
 
 class Picker:
@@ -26,32 +31,51 @@ class Picker:
         bending_row[beams[wanted_beams]] = np.arange(len(wanted_beams))
         axial_row = np.argsort([*layout.of_kind("truss", "beam"), *layout.of_kind("spring")])
 
+        self._kinds = list(dict.fromkeys(map(self._kind_of, requests)))
         self._rows = []
         for request in requests:
             places = np.array(request.places, dtype=np.int64)
             if request.of == "node":
                 names = (*layout.directions, *FORCES[layout.dimensions])
                 rows = layout.at_nodes[places, names.index(request.result) % len(layout.directions)]
+            elif request.result == "hinge_rotation":
+                rows = np.searchsorted(beams, places)
             else:
                 rows = (bending_row if request.result in BENDING_RESULTS else axial_row)[places]
             self._rows.append(mesh.on_device(rows))
 
     def outputs_of(self, solution: Solution) -> list[Tensor]:
         """Each output, [entries, samples]."""
-        kinds = [self._kind_of(request) for request in self._requests]
-        found = {kind: self._all_of(kind, solution) for kind in dict.fromkeys(kinds)}
-        return [found[kind][rows] for kind, rows in zip(kinds, self._rows, strict=True)]
+        return self.rows_of([self._all_of(kind, solution) for kind in self._kinds])
+
+    def sizes_of(self, state: Snapshot) -> tuple[Tensor, ...]:
+        """For each kind of result, the values whose peaks a history gives."""
+        found = ((kind, self._all_of(kind, state)) for kind in self._kinds)
+        return tuple(values if kind in _SIGNED else values.abs() for kind, values in found)
+
+    def rows_of(self, by_kind: Sequence[Tensor]) -> list[Tensor]:
+        """Each output, from all the results of each kind."""
+        found = dict(zip(self._kinds, by_kind, strict=True))
+        pairs = zip(self._requests, self._rows, strict=True)
+        return [found[self._kind_of(request)][rows] for request, rows in pairs]
 
     def _kind_of(self, request: Request) -> str:
         if request.of == "member":
             return request.result
         return "displacement" if request.result in self._mesh.layout.directions else "reaction"
 
-    def _all_of(self, kind: str, solution: Solution) -> Tensor:
+    def _all_of(self, kind: str, solution: Solution | Snapshot) -> Tensor:
         if kind == "displacement":
             return solution.u
         if kind == "reaction":
             return solution.unbalanced_forces()
+        if kind == "deformation":
+            return solution.elongations()
+        if kind == "drift":
+            return solution.drifts()
+        if kind == "hinge_rotation":
+            assert isinstance(solution, Snapshot)
+            return torch.linalg.vector_norm(solution.hinge_rotations(), dim=0).amax(0)
         springs = []
         if kind not in BENDING_RESULTS and len(self._mesh.springs):
             springs = [solution.spring_forces()]

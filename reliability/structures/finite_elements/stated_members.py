@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from reliability.errors import InputError, brief, choice, flag, located, mapping, unknown
+from reliability.errors import InputError, brief, choice, flag, located
 from reliability.fem.layout import DIRECTIONS, KINDS, Layout, Member
 from reliability.structures.finite_elements.cells import (
     Cell,
@@ -16,16 +16,23 @@ from reliability.structures.finite_elements.cells import (
     labelled,
     place_of,
     rows_of,
+    with_keys,
+)
+from reliability.structures.finite_elements.stated_materials import parse_materials
+from reliability.structures.finite_elements.stated_sections import (
+    ELASTIC_KEYS,
+    SECTION_KEYS,
+    MemberSection,
+    section_of,
 )
 
 MAX_MEMBERS = 10_000
-SECTION_KEYS = ("E", "A", "I", "Iy", "Iz", "G", "J", "k", "density")
 
 _AXES = ("x", "y", "z")
 _MEMBER_KEYS = ("type", "nodes", "start", "end", "section", "releases", "up", "direction")
-_MEMBER_COLUMNS = ("member", "up_x", "up_y", "up_z")
-_NEEDED = {"truss": ("E", "A"), "spring": ("k",)}
-_NEEDED_BY_A_BEAM = {2: ("E", "A", "I"), 3: ("E", "A", "Iy", "Iz", "G", "J")}
+_HINGE_COLUMNS = ("hinge_start", "hinge_end")
+_MEMBER_COLUMNS = ("member", "up_x", "up_y", "up_z", *_HINGE_COLUMNS)
+_NO_COLUMNS = ("up", "hinges", "fibres")  # each of these is more than one value
 _RELEASES = {
     "none": (False, False),
     "start": (True, False),
@@ -40,8 +47,9 @@ class Frame:
 
     Attributes:
         coordinates: For each node, a cell for each axis.
-        sections: By each of `SECTION_KEYS` that is in use, a cell for each member.
+        sections: By each of `ELASTIC_KEYS` that is in use, a cell for each member.
         up: In space, three cells for each member. They are zero where it has no `up` of its own.
+        made_of: The section of each member, with how it yields.
     """
 
     layout: Layout
@@ -49,6 +57,7 @@ class Frame:
     coordinates: list[list[Cell]]
     sections: dict[str, list[Cell]]
     up: list[list[Cell]]
+    made_of: list[MemberSection]
 
     @property
     def node_places(self) -> dict[str, int]:
@@ -62,7 +71,7 @@ class Frame:
 
 
 def parse_frame(stated: Mapping[str, Any], base: Path) -> Frame:
-    """From the keys nodes, supports, sections and members."""
+    """From the keys nodes, supports, materials, sections and members."""
     with located("nodes"):
         points = _parse_nodes(stated["nodes"], base)
     places = {label: place for place, label in enumerate(points)}
@@ -76,31 +85,24 @@ def parse_frame(stated: Mapping[str, Any], base: Path) -> Frame:
         sections = {}
         for name, entry in labelled(stated["sections"] or {}).items():
             with located(name):
-                sections[name] = _with_keys(entry, SECTION_KEYS)
+                sections[name] = with_keys(entry, SECTION_KEYS)
     with located("members"):
         entries = _member_entries(stated["members"], base)
 
-    members, values, ups = [], [], []
+    materials = parse_materials(stated["materials"])
+
+    members, made_of, ups = [], [], []
     for place, (label, entry) in enumerate(entries.items()):
         with located(f"members.{label}"):
-            given = _with_keys(entry, (*_MEMBER_KEYS, *SECTION_KEYS))
+            given = with_keys(entry, (*_MEMBER_KEYS, *SECTION_KEYS))
             members.append(_parse_member(label, given, places, size))
-            values.append(_section_of(members[-1], place, given, sections, size))
+            made_of.append(section_of(members[-1], place, given, sections, materials, size))
             ups.append(_parse_up(given.get("up", (0, 0, 0)), f"members.{label}.up"))
-    keys = [key for key in SECTION_KEYS if any(key in own for own in values)]
+    values = [section.elastic for section in made_of]
+    keys = [key for key in ELASTIC_KEYS if any(key in own for own in values)]
     by_key = {key: [own.get(key, Cell(0.0, key)) for own in values] for key in keys}
     layout = Layout(size, list(points), members, supports)
-    return Frame(layout, supports, list(points.values()), by_key, ups if size == 3 else [])
-
-
-def _with_keys(entry: Any, keys: tuple[str, ...]) -> dict[str, Any]:
-    """An entry under the `keys`, whatever its letter case."""
-    spelling = {key.lower(): key for key in keys}
-    for key in mapping(entry):
-        if key.strip().lower() not in spelling and not key.isdigit():
-            raise unknown("key", key, keys)
-    given = mapping(entry, spelling)
-    return {spelling[key]: value for key, value in given.items() if value is not None}
+    return Frame(layout, supports, list(points.values()), by_key, ups if size == 3 else [], made_of)
 
 
 def _parse_nodes(entry: Any, base: Path) -> dict[str, list[Cell]]:
@@ -150,11 +152,17 @@ def _parse_support(held: Any, size: int) -> tuple[str, ...]:
 
 def _member_entries(entry: Any, base: Path) -> dict[str, Any]:
     if is_table(entry):
-        keys = [key for key in (*_MEMBER_COLUMNS, *_MEMBER_KEYS, *SECTION_KEYS) if key != "up"]
+        keys = [
+            key
+            for key in (*_MEMBER_COLUMNS, *_MEMBER_KEYS, *SECTION_KEYS)
+            if key not in _NO_COLUMNS
+        ]
         entry = _by_label(rows_of(entry, base, keys), "member")
         for row in entry.values():
             if any(f"up_{axis}" in row for axis in _AXES):
                 row["up"] = [row.pop(f"up_{axis}", 0) for axis in _AXES]
+            if any(column in row for column in _HINGE_COLUMNS):
+                row["hinges"] = [row.pop(column, None) for column in _HINGE_COLUMNS]
     entries = labelled(entry)
     if not 0 < len(entries) <= MAX_MEMBERS:
         raise InputError(f"a structure has 1 to {MAX_MEMBERS:,} members, got {len(entries):,}.")
@@ -204,35 +212,3 @@ def _parse_up(entry: Any, key: str) -> list[Cell]:
     if not isinstance(entry, list | tuple) or len(entry) != len(_AXES):
         raise InputError(f"up must be three numbers, such as [0, 0, 1], got {brief(entry)}.")
     return [cell(value, key) for value in entry]
-
-
-def _section_of(
-    member: Member,
-    place: int,
-    given: Mapping[str, Any],
-    sections: Mapping[str, dict[str, Any]],
-    size: int,
-) -> dict[str, Cell]:
-    """The values that the member needs. Its own come before those of its section."""
-    needed = _NEEDED.get(member.kind) or _NEEDED_BY_A_BEAM[size]
-    usable = needed if member.kind == "spring" else (*needed, "density")
-    for key in given.keys() & set(SECTION_KEYS) - set(usable):
-        raise InputError(
-            f"{key} does not apply to a {member.kind}, which takes {', '.join(usable)}."
-        )
-
-    cells = {}
-    if "section" in given:
-        name = label_of(given["section"])
-        if name not in sections:
-            raise unknown("section", name, sections)
-        shared = {key: value for key, value in sections[name].items() if key in usable}
-        cells = {key: cell(value, f"sections.{name}.{key}", place) for key, value in shared.items()}
-    for key in usable:
-        if key in given:
-            cells[key] = cell(given[key], f"members.{member.label}.{key}", place)
-    if lacking := [key for key in needed if key not in cells]:
-        raise InputError(
-            f"a {member.kind} needs {', '.join(lacking)}, in its section or of its own."
-        )
-    return cells

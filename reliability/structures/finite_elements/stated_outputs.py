@@ -1,20 +1,31 @@
-"""The analysis of a structure, and the results that it is asked for."""
+"""The results that a structure is asked for."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from reliability.errors import InputError, brief, choice, located, mapping, whole
 from reliability.structures.finite_elements.cells import chosen
+from reliability.structures.finite_elements.stated_analysis import MAX_MODE
 from reliability.structures.finite_elements.stated_loads import FORCES
 from reliability.structures.finite_elements.stated_members import Frame
 
-ANALYSES = ("linear", "second_order", "buckling", "modal")
 BENDING_RESULTS = ("shear", "moment")
-MEMBER_RESULTS = ("axial", "tension", "compression", *BENDING_RESULTS)
+MEMBER_RESULTS = (
+    "axial",
+    "tension",
+    "compression",
+    *BENDING_RESULTS,
+    "deformation",
+    "drift",
+    "hinge_rotation",
+)
 MAX_OUTPUTS = 1000
-MAX_MODE = 20
 
-_ONLY_RESULT = {"buckling": "load_factor", "modal": "period"}
+_ONLY_RESULT = {"buckling": "load_factor", "pushover": "load_factor", "modal": "period"}
+_WHY_NONE = {
+    "drift": "no length. Ask for a spring's deformation",
+    "hinge_rotation": "no hinges",
+}
 
 
 @dataclass(frozen=True)
@@ -33,13 +44,6 @@ class Request:
     places: tuple[int, ...] = ()
     labels: tuple[str, ...] = ()
     mode: int = 1
-
-
-def parse_analysis(entry: Any) -> str:
-    """One of `ANALYSES`."""
-    with located("analysis"):
-        kind = entry if isinstance(entry, str) else mapping(entry, ["type"]).get("type")
-        return choice("type", kind, ANALYSES)
 
 
 def parse_outputs(entry: Any, analysis: str, frame: Frame) -> dict[str, Request]:
@@ -74,9 +78,13 @@ def _of_whole(given: dict[str, Any], analysis: str) -> Request:
 
 def _of_parts(given: dict[str, Any], analysis: str, frame: Frame) -> Request:
     layout = frame.layout
-    for other, result in _ONLY_RESULT.items():
-        if given.get("result") == result:
-            raise InputError(f"{result} needs a {other} analysis, and this one is {analysis}.")
+    needs = [other for other, result in _ONLY_RESULT.items() if given.get("result") == result]
+    if given.get("result") == "hinge_rotation" and analysis != "history":
+        needs = ["history"]
+    if needs:
+        raise InputError(
+            f"{given['result']} needs a {' or '.join(needs)} analysis, and this one is {analysis}."
+        )
     kinds = [kind for kind in ("node", "member") if kind in given or f"{kind}s" in given]
     if len(kinds) != 1 or "mode" in given:
         raise InputError("name a node or a member, as in {node: 3, result: uy}.")
@@ -92,6 +100,7 @@ def _of_parts(given: dict[str, Any], analysis: str, frame: Frame) -> Request:
     if not able or (len(able) < len(places) and not takes_all):
         label = list(known)[next(place for place in places if place not in able)]
         reason = "no support in that direction" if result in forces else "nothing that resists it"
+        reason = _WHY_NONE.get(result, reason)
         raise InputError(f"{kind} {label} has no {result}, since it has {reason}.")
     every_label = list(known)
     labels = () if kind in given else tuple(f"{kind} {every_label[place]}" for place in able)
@@ -106,4 +115,6 @@ def _has_result(frame: Frame, place: int, result: str) -> bool:
         return layout.directions[forces.index(result)] in frame.supports.get(place, ())
     if result in layout.directions:
         return bool(layout.at_nodes[place, layout.place_of(result)] != layout.absent)
-    return True
+    if result == "hinge_rotation":
+        return frame.made_of[place].hinges is not None
+    return result != "drift" or layout.members[place].kind != "spring"

@@ -12,15 +12,23 @@ import numpy as np
 from reliability.errors import InputError
 from reliability.fem.layout import Layout
 from reliability.structures.finite_elements.cells import Cell
+from reliability.structures.finite_elements.stated_analysis import Options, parse_analysis
 from reliability.structures.finite_elements.stated_loads import LoadSet, parse_loads, parse_masses
 from reliability.structures.finite_elements.stated_members import Frame, parse_frame
-from reliability.structures.finite_elements.stated_outputs import (
-    Request,
-    parse_analysis,
-    parse_outputs,
-)
+from reliability.structures.finite_elements.stated_outputs import Request, parse_outputs
+from reliability.structures.finite_elements.suitability import refuse_unsuitable
 
-KEYS = ("nodes", "supports", "sections", "members", "loads", "masses", "analysis", "outputs")
+KEYS = (
+    "nodes",
+    "supports",
+    "materials",
+    "sections",
+    "members",
+    "loads",
+    "masses",
+    "analysis",
+    "outputs",
+)
 
 # For its vibration, a bar with mass of its own is cut into so many segments for each mode. A
 # simply supported beam's period is then within 0.03%.
@@ -51,8 +59,13 @@ class Statement:
     loads: LoadSet
     constant_loads: LoadSet
     masses: list[Cell]
-    analysis: str
+    options: Options
     outputs: dict[str, Request]
+
+    @property
+    def analysis(self) -> str:
+        """Its type."""
+        return self.options.kind
 
     @cached_property
     def cells(self) -> list[Cell]:
@@ -61,14 +74,32 @@ class Statement:
         rows = [*frame.coordinates, *frame.sections.values(), *frame.up, self.masses]
         for loads in (self.loads, self.constant_loads):
             rows += [[cell for _, cell in (*loads.at_nodes, *loads.on_members)], loads.gravity]
+        rows += [section.yielding_cells for section in frame.made_of]
+        rows += [
+            list(self.options.cells.values()),
+            [self.options.values] if self.options.values else [],
+        ]
         return [cell for row in rows for cell in row]
+
+    @cached_property
+    def loaded_fibre_members(self) -> list[int]:
+        """The places of those that may have a load along them."""
+        size = self.frame.layout.dimensions
+        loaded = set()
+        for loads in (self.loads, self.constant_loads):
+            loaded |= {place // size for place, _ in loads.on_members}
+            loaded |= {
+                place for place, has in enumerate(self.has_own_mass) if has and loads.gravity
+            }
+        return sorted(place for place in loaded if self.frame.made_of[place].fibres)
 
     @cached_property
     def digest(self) -> str:
         """It changes whenever the structure does, in its tables too."""
         frame = self.frame
         shape = (frame.layout.nodes, frame.layout.members, frame.supports, list(frame.sections))
-        parts = (shape, self.cells, self.loads, self.constant_loads, self.analysis, self.outputs)
+        loads = (self.loads, self.constant_loads)
+        parts = (shape, frame.made_of, self.cells, *loads, self.options, self.outputs)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     @cached_property
@@ -111,13 +142,19 @@ class Statement:
         )
 
     @cached_property
-    def modes(self) -> int:
-        """How many modes it is certain to have: one for each free direction of a node with mass."""
+    def has_mass(self) -> np.ndarray:
+        """For each node of the `segments`."""
         layout = self.segments.layout
         has_mass = np.zeros(len(layout.nodes), dtype=bool)
         has_mass[: len(self.masses)] = [mass.value != 0 for mass in self.masses]
         has_mass[layout.ends[np.array(self.has_own_mass)[self.segments.member]]] = True
-        return int((layout.at_nodes[has_mass, : layout.dimensions] < layout.unknowns).sum())
+        return has_mass
+
+    @cached_property
+    def modes(self) -> int:
+        """How many modes it is certain to have: one for each free direction of a node with mass."""
+        layout = self.segments.layout
+        return int((layout.at_nodes[self.has_mass, : layout.dimensions] < layout.unknowns).sum())
 
 
 def parse_statement(stated: Mapping[str, Any], base: Path) -> Statement:
@@ -125,14 +162,21 @@ def parse_statement(stated: Mapping[str, Any], base: Path) -> Statement:
     for key in ("nodes", "supports", "members", "outputs"):
         if stated[key] is None:
             raise InputError(f"the key '{key}' is missing. Add it.")
-    analysis = parse_analysis(stated["analysis"] or "linear")
     frame = parse_frame(stated, base)
-    loads, constant = parse_loads(stated["loads"] or [], frame, base, analysis == "buckling")
+    options = parse_analysis(stated["analysis"] or "linear", base, frame.layout.dimensions)
+    analysis = options.kind
+    has_load_factor = analysis in ("buckling", "pushover")
+    loads, constant = parse_loads(stated["loads"] or [], frame, base, has_load_factor)
     masses = parse_masses(stated["masses"], frame)
     outputs = parse_outputs(stated["outputs"], analysis, frame)
-    statement = Statement(frame, loads, constant, masses, analysis, outputs)
+    refuse_unsuitable(frame, options)
+    if options.runs_every_record:
+        outputs = {name: _over_records(name, request, options) for name, request in outputs.items()}
+    statement = Statement(frame, loads, constant, masses, options, outputs)
 
-    if analysis != "modal" and not len(loads):
+    if analysis == "history":
+        _check_masses(statement)
+    elif analysis != "modal" and not len(loads):
         which = " that are not constant" if len(constant) else ""
         raise InputError(f"a {analysis} analysis needs loads{which}.")
     highest = max(request.mode for request in outputs.values())
@@ -142,3 +186,34 @@ def parse_statement(stated: Mapping[str, Any], base: Path) -> Statement:
             "have mass. Give masses, or a density on a section."
         )
     return statement
+
+
+def _over_records(name: str, request: Request, options: Options) -> Request:
+    """An output of a suite whose every record is run."""
+    assert options.suite is not None
+    if request.labels:
+        raise InputError(
+            f"outputs.{name}: it is a vector over the suite's records, so it cannot be one over "
+            f"{request.of}s too. Name one {request.of}, or give ground.pick."
+        )
+    return replace(request, labels=tuple(f"record {record}" for record in options.suite.names))
+
+
+def _check_masses(statement: Statement) -> None:
+    """A history needs a mass that the ground can move, and the modes that its damping names."""
+    layout, options = statement.frame.layout, statement.options
+    along_ground = layout.at_nodes[statement.has_mass, layout.place_of(options.direction)]
+    if not (along_ground < layout.unknowns).any():
+        raise InputError(
+            f"no node that can move in {options.direction} has a mass. Give masses, or a density "
+            "on a section."
+        )
+    for node in np.flatnonzero(statement.has_mass)[along_ground == layout.absent]:
+        raise InputError(
+            f"node {layout.nodes[node]} has a mass, but nothing holds it in {options.direction}."
+        )
+    if options.modes and max(options.modes) > statement.modes:
+        raise InputError(
+            f"analysis.damping: mode {max(options.modes)} is named, but only {statement.modes} free "
+            "direction(s) have mass."
+        )

@@ -19,6 +19,7 @@ from reliability.problem.expression_tree import Names
 from reliability.problem.models import Model
 from reliability.problem.notation import words_of
 from reliability.structures.finite_elements.analysis import Analysis, OnDevice
+from reliability.structures.finite_elements.stated_analysis import NONLINEAR
 from reliability.structures.finite_elements.statement import KEYS, parse_statement
 from reliability.tables.yaml_file import read_yaml
 
@@ -50,11 +51,13 @@ class Structure(Model):
     Args:
         nodes: By label, two or three coordinates; or the path of a table.
         supports: By node, the directions in which it is held, such as ["ux", "uy"].
+        materials: By name, materials that yield, for trusses, springs and fibres.
         sections: By name, values such as E, A and I that members share.
         members: By label, each one's type, nodes and section; or the path of a table.
         loads: A list of loads on nodes or on members; or the path of a table.
-        masses: By node, for a modal analysis.
-        analysis: Its type: "linear", "second_order", "buckling" or "modal".
+        masses: By node, for a modal analysis or a history.
+        analysis: Its type, which is "linear", "second_order", "buckling", "modal", "pushover" or
+            "history", and that type's options.
         outputs: By the name that expressions use, a result of the analysis.
         base: The folder that paths are relative to.
 
@@ -79,6 +82,7 @@ class Structure(Model):
         *,
         nodes: Any = None,
         supports: Any = None,
+        materials: Any = None,
         sections: Any = None,
         members: Any = None,
         loads: Any = None,
@@ -182,6 +186,7 @@ class Output(Model):
         self.structure = structure
         self.name = name
         self.names = structure.names
+        self.smooth = analysis_of(structure).statement.analysis not in NONLINEAR
         self.size = len(structure.entry_labels.get(name, ())) or None
         self._latest: dict[int, _Latest] = vars(structure)["_latest"]
 
@@ -227,7 +232,9 @@ class Output(Model):
             if request.result == "period"
             else request.result
         )
-        if request.labels:
+        if len(request.places) == len(request.labels) > 0 and request.labels[0].startswith(
+            request.of
+        ):
             result += f" of {len(request.labels):,} {request.of}s"
         elif request.of:
             place = request.places[0]

@@ -1,0 +1,103 @@
+"""Putting a `System` together from a structure's sets of members and its loads."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from reliability.fem.elastic import Loads, Members
+from reliability.fem.geometry import stacked
+from reliability.fem.nonlinear import kinematics
+from reliability.fem.nonlinear.connections import Connections, Network, Rows
+from reliability.fem.nonlinear.elements import Beams, Elements
+from reliability.fem.nonlinear.fibre_beams import FibreBeams
+from reliability.fem.nonlinear.space_kinematics import CorotationalSpaceBeam
+from reliability.fem.nonlinear.system import Loading, Part, System, in_one_column
+
+
+def system_of(
+    connections: Connections,
+    members: Members,
+    elements: Sequence[Elements],
+    constant: Loads,
+    scaled: Loads | None,
+) -> System:
+    """With the `elements` of each of the network's sets."""
+    network = connections.network
+    parts = tuple(
+        Part(rows, some, _kinematics_of(rows, network, members), some.elastic_stiffness())
+        for rows, some in zip(network.sets, elements, strict=True)
+    )
+    with torch.no_grad():
+        diagonals = [elastic_numbers(connections, parts)[network.diagonal_slots]]
+        for part in parts:
+            if isinstance(part.elements, FibreBeams):
+                diagonals.append(part.elements.own_diagonal(part.elastic))
+    return System(
+        parts,
+        connections,
+        constant=_loading_of(constant, members, parts),
+        scaled=None if scaled is None else _loading_of(scaled, members, parts),
+        diagonal=stacked(diagonals),
+    )
+
+
+def elastic_numbers(connections: Connections, parts: Sequence[Part]) -> Tensor:
+    """K₀, stored as the network's plan has it, [numbers, samples]."""
+    tangents = []
+    for part in parts:
+        more = part.rows.count - part.rows.modes
+        stiffness = part.elastic.expand(-1, -1, len(part.rows.members), -1)
+        tangents.append(torch.nn.functional.pad(stiffness, (0, 0, 0, 0, 0, more, 0, more)))
+    return connections.assembly(in_one_column(tangents))
+
+
+def _kinematics_of(rows: Rows, network: Network, members: Members) -> kinematics.Kinematics:
+    if not rows.sways:
+        return kinematics.Kinematics()
+    length = members.geometry.length[rows.bars]
+    if network.geometry == "p_delta":
+        return kinematics.PDelta(length, rows.sways)
+    if rows.kind == "truss":
+        return kinematics.CorotationalTruss(length)
+    if rows.has_roll:
+        return CorotationalSpaceBeam(length)
+    is_rigid = network.mesh.is_rigid[rows.beams].T[..., None]
+    return kinematics.CorotationalPlaneBeam(length, is_rigid.to(length.dtype))
+
+
+def _loading_of(loads: Loads, members: Members, parts: Sequence[Part]) -> Loading:
+    """Each bar passes half of its load to each end, and bends under it as a simple span."""
+    forces = [members.nodal_loads(loads)[: members.mesh.layout.unknowns]]
+    sags: list[Tensor | None] = []
+    transverse = members.transverse_loads(loads)
+    for part in parts:
+        rows, elements = part.rows, part.elements
+        sags.append(None)
+        if isinstance(elements, FibreBeams):
+            along = torch.zeros_like(elements.length[:, :1])
+            if loads.on_members is not None:
+                along = (loads.on_members[rows.members] * members.geometry.along[rows.bars]).sum(1)
+            forces.append(_on_sections(elements, along, transverse[:, rows.beams]))
+        elif isinstance(elements, Beams) and loads.on_members is not None:
+            sags[-1] = _sag_of(
+                elements, members.geometry.length[rows.bars], transverse[:, rows.beams]
+            )
+    return Loading(stacked(forces), tuple(sags))
+
+
+def _on_sections(beams: FibreBeams, along: Tensor, across: Tensor) -> Tensor:
+    """N = p L (1/2 - ξ) and M = -w L² ξ (1 - ξ) / 2, for the loads p `along` and w `across`."""
+    position = beams.rule.position[:, None, None]
+    axial = along * beams.length * (0.5 - position)
+    moments = -across[:, None] * beams.length.square() * position * (1 - position) / 2
+    on_sections = stacked([axial[None], moments]) * beams.spans
+    return beams.joined(on_sections, along.new_zeros(beams.rule.modes, len(along), 1))
+
+
+def _sag_of(beams: Beams, length: Tensor, across: Tensor) -> Tensor:
+    """The ends of a simple span turn by ± w L³ / 24 EI."""
+    rotation = across * length.square() / (24 * beams.bending)
+    of_ends = torch.stack([rotation, -rotation], 1).flatten(0, 1)
+    twists = 0 if beams.torsion is None else 1
+    return torch.nn.functional.pad(of_ends, (0, 0, 0, 0, 1, twists))

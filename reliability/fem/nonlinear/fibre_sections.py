@@ -1,0 +1,60 @@
+"""The forces on a cross-section, summed over its fibres.
+
+A section's deformations e are the strain at the member's axis, and its curvature in each plane of
+bending. A fibre at the distance y from the axis has the strain e₀ - y κ, so its `arms` are (1, -y),
+and in space (1, -y, -z). The forces s are the axial force and the moments, in the same order.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from reliability.fem.nonlinear.materials import History, Material
+
+
+@dataclass(frozen=True)
+class Fibres:
+    """Those of one material, in the sections of some members.
+
+    Attributes:
+        arms: [deformations, fibres, members, samples]. Like members may share theirs.
+        area: [fibres, members, samples], of the same shape.
+    """
+
+    material: Material
+    arms: Tensor
+    area: Tensor
+
+    def elastic_stiffness(self) -> Tensor:
+        """∂s/∂e at rest, [deformations, deformations, members, samples]."""
+        return self._second_moments().sum(2) * self.material.modulus
+
+    def respond(self, e: Tensor, history: History) -> tuple[Tensor, Tensor]:
+        """s and ∂s/∂e, for e [deformations, points, members, samples]."""
+        stress, tangent = self.material.respond(self._strain(e), history)
+        stiffness = _weighted(self._second_moments().flatten(0, 1), tangent)
+        return _weighted(self.arms * self.area, stress), stiffness.unflatten(0, (len(e), -1))
+
+    def commit(self, e: Tensor, history: History) -> History:
+        """The history once e has been reached."""
+        return self.material.commit(self._strain(e), history)[1]
+
+    def _strain(self, e: Tensor) -> Tensor:
+        """[fibres, points, members, samples]."""
+        return _weighted(self.arms.transpose(0, 1), e)
+
+    def _second_moments(self) -> Tensor:
+        return self.arms[:, None] * self.arms * self.area
+
+
+def _weighted(weights: Tensor, values: Tensor) -> Tensor:
+    """Sums of `values` [terms, points, members, samples], with weights [sums, terms, ...]."""
+    if weights.shape[2:] == (1, 1):
+        return (weights[:, :, 0, 0] @ values.flatten(1)).unflatten(1, values.shape[1:])
+    if len(weights) < len(values):
+        return torch.stack([(row[:, None] * values).sum(0) for row in weights])
+    total = weights[:, 0, None] * values[0]
+    for term in range(1, len(values)):
+        total.addcmul_(weights[:, term, None], values[term])
+    return total

@@ -1,0 +1,189 @@
+"""Response history: the peaks of a structure's response to a motion of the ground.
+
+Each sample chooses its own integrator and step, so its answer does not depend on the others in its
+batch. Only the present state and the peaks so far are kept. For derivatives, the state is also kept
+at the start of each of about √n segments of the n values, and each segment is run again.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+from reliability.fem.nonlinear.batches import places, replaced, select
+from reliability.fem.nonlinear.checkpoints import with_derivatives
+from reliability.fem.nonlinear.control import distances
+from reliability.fem.nonlinear.integrators import AverageAcceleration, CentralDifferences, Shaking
+from reliability.fem.nonlinear.pushover import carry_constant_loads
+from reliability.fem.nonlinear.system import State, System
+from reliability.fem.nonlinear.tangent import Tangent
+
+# With so many steps in it, each rule has a period right to 0.05%. At 2% of damping, the peak of a
+# resonant response is then within about 1%.
+_STEPS_A_PERIOD = {CentralDifferences: 60, AverageAcceleration: 80}
+_MOST_SUBSTEPS_FOR_ACCURACY = 8  # a stiffer structure just follows the ground
+_MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
+_STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.
+_COLLAPSED = (
+    1000.0  # times its elastic movement; loads that move a structure so far are not carried
+)
+_NO_MOVEMENT = 1e-100
+
+Integrator = CentralDifferences | AverageAcceleration
+Peaks = tuple[Tensor, ...]
+
+
+class Observer(Protocol):
+    """A record, as `batches.py` has them, that gives the values whose peaks are wanted."""
+
+    def __call__(self, system: System, state: State) -> Peaks:
+        """Each is [..., samples]."""
+
+
+@dataclass(frozen=True)
+class Ground:
+    """Accelerations at equal intervals from the time 0, which are linear in between.
+
+    Attributes:
+        values: [times, records, samples].
+        record: The place of each sample's record, [samples].
+        scale: A factor on them, [samples], as is the `interval`.
+    """
+
+    values: Tensor
+    record: Tensor
+    scale: Tensor
+    interval: Tensor
+
+    def accelerations(self, substeps: int) -> Tensor:
+        """At each step, [steps + 1, samples]."""
+        values = self.values[:, 0] if self.values.shape[1] == 1 else self.values[:, self.record, 0]
+        shares = torch.arange(substeps, dtype=values.dtype, device=values.device) / substeps
+        between = torch.lerp(values[:-1, None], values[1:, None], shares[:, None])
+        return torch.cat([between.flatten(0, 1), values[-1:]]) * self.scale
+
+    def peak(self) -> Tensor:
+        """The greatest size of the acceleration, [samples]."""
+        values = self.values.detach()
+        sizes = torch.maximum(values.amax(0), -values.amin(0))
+        return (sizes[0] if len(sizes) == 1 else sizes[self.record, 0]) * self.scale.detach().abs()
+
+
+def peak_responses(
+    shaking: Shaking, ground: Ground, observer: Observer, least_substeps: Tensor, is_chosen: bool
+) -> Peaks:
+    """The greatest of each observed value over time. They are NaN in a sample that has no answer.
+
+    Args:
+        shaking: Its `step` is the ground's interval.
+        least_substeps: Into how many steps an interval is cut, at least, [samples].
+        is_chosen: Whether to take more where accuracy needs them.
+    """
+    count = len(least_substeps)
+    system = shaking.system
+    is_explicit, substeps = _rule_of(shaking, least_substeps, is_chosen)
+    start, is_carried = carry_loads(system, count)
+
+    peaks = tuple(
+        x.detach().expand(*x.shape[:-1], count) * math.nan for x in observer(system, start)
+    )
+    rule = torch.where(is_explicit, -substeps, substeps).masked_fill(~is_carried, 0)
+    for one in rule[rule != 0].unique().tolist():
+        some = places(rule == one)
+        integrator = CentralDifferences if one < 0 else AverageAcceleration
+        inputs = select((shaking, ground, observer, start), some)
+        peaks = replaced(peaks, count, some, _integrate(integrator, int(abs(one)), *inputs))
+    return peaks
+
+
+def carry_loads(system: System, count: int) -> tuple[State, Tensor]:
+    """The state of so many samples before the ground moves, and whether each carries its loads."""
+    with torch.no_grad():
+        elastic = _at_rest(system, count).solve(system.constant.forces, system.constant.sag)
+        moved = distances(system, elastic).amax(0)
+    until = (_COLLAPSED * moved).masked_fill(moved < _NO_MOVEMENT, math.inf)
+    state, ending = carry_constant_loads(system, until)
+    return state, ending.has_full_load
+
+
+def _at_rest(system: System, count: int) -> Tangent:
+    state = system.at_rest(count)
+    return Tangent(system, system.respond(state.point, state.history))
+
+
+@torch.no_grad()
+def _rule_of(shaking: Shaking, least_substeps: Tensor, is_chosen: bool) -> tuple[Tensor, Tensor]:
+    """Whether each sample goes by central differences, and its number of substeps; 0 for no answer."""
+    system = shaking.system
+    # Rayleigh's quotient of the deflection under the masses' own weight, acting along the ground.
+    weight = shaking.mass * shaking.influence
+    loads = torch.nn.functional.pad(weight, (0, 0, 0, len(system.diagonal) - system.unknowns))
+    shape = _at_rest(system, len(least_substeps)).solve(loads)[: system.unknowns]
+    frequency = ((weight * shape).sum(0) / (shaking.mass * shape.square()).sum(0)).sqrt()
+    periods_an_interval = shaking.step * frequency / (2 * math.pi)
+
+    def for_accuracy(integrator: type) -> Tensor:
+        wanted = _at_least(periods_an_interval * _STEPS_A_PERIOD[integrator] * is_chosen)
+        return torch.maximum(least_substeps, wanted.clamp(max=_MOST_SUBSTEPS_FOR_ACCURACY))
+
+    for_stability = _at_least(shaking.step / _stable_step(shaking))
+    is_explicit = for_stability <= least_substeps.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
+    explicit = torch.maximum(for_accuracy(CentralDifferences), for_stability)
+    substeps = torch.where(is_explicit, explicit, for_accuracy(AverageAcceleration))
+    return is_explicit, substeps.nan_to_num(0.0)
+
+
+def _at_least(substeps: Tensor) -> Tensor:
+    """The next power of 2, so that the samples fall into few groups."""
+    return substeps.clamp(min=1).log2().ceil().exp2()
+
+
+def _stable_step(shaking: Shaking) -> Tensor:
+    """That of central differences, h, where ω² h² + 4 a₁ ω² h = 4. It is 0 where they do not apply.
+
+    No ω² exceeds the greatest K / M on the diagonal, times the most unknowns that a member joins.
+    """
+    system = shaking.system
+    if any(part.rows.count > 1 for part in system.parts):
+        return torch.zeros_like(shaking.step)
+    joined = max(len(part.rows.freedoms) for part in system.parts)
+    highest = _STIFFEST_TANGENT * joined * (system.diagonal / shaking.mass).amax(0)
+    damping = 2 * shaking.by_stiffness
+    return (damping.square() + 4 / highest).sqrt() - damping
+
+
+def _integrate(
+    integrator: type[Integrator],
+    substeps: int,
+    shaking: Shaking,
+    ground: Ground,
+    observer: Observer,
+    start: State,
+) -> Peaks:
+    """The peaks of samples that have one rule."""
+    shaking = replace(shaking, step=shaking.step / substeps)
+    first = replace(ground, values=ground.values[:2]).accelerations(1)[0]
+    carried = (integrator.at_start(shaking, start, first), observer(shaking.system, start))
+
+    def advance(
+        inputs: tuple[Shaking, Ground, Observer, tuple[Integrator, Peaks]],
+    ) -> tuple[Integrator, Peaks]:
+        shaking, ground, observer, (motion, peaks) = inputs
+        for motion in inputs[-1][0].steps(shaking, ground.accelerations(substeps)):
+            peaks = tuple(map(torch.maximum, peaks, observer(shaking.system, motion.state)))
+        return motion, peaks
+
+    intervals = len(ground.values) - 1
+    length = max(1, math.isqrt(intervals // substeps))
+    for begin in range(0, intervals, length):
+        segment = replace(ground, values=ground.values[begin : begin + length + 1])
+        inputs = (shaking, segment, observer, carried)
+        with torch.no_grad():
+            carried = advance(inputs)
+        carried = with_derivatives(carried, advance, inputs)
+
+    motion, peaks = carried
+    has_failed = ~motion.state.point.isfinite().all(0)
+    return tuple(torch.where(has_failed, math.nan, peak) for peak in peaks)
