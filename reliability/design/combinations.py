@@ -7,7 +7,7 @@ import numpy as np
 from reliability.design.some_designs import at_rows
 from reliability.errors import InputError
 from reliability.problem.designs import Designs
-from reliability.problem.problem import Problem, checked
+from reliability.problem.problem import Problem, checked, with_same_models
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -23,7 +23,7 @@ def combinations_of_others(problem: Problem, parameter: str, target: float) -> P
     if designs.is_grid:
         grid = {name: axis.detach() for name, axis in designs.values.items()}
         grid[parameter] = grid[parameter][:1]
-        return problem.replace(design=grid, target_beta=target)
+        return with_same_models(problem, design=grid, target_beta=target)
 
     import pandas as pd
 

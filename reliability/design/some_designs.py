@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from reliability.numerics.quantiles import Array
-from reliability.problem.problem import Problem, checked
+from reliability.problem.problem import Problem, checked, with_same_models
 from reliability.tables.remarks import Remarks
 
 
@@ -35,4 +35,4 @@ def at_rows(
     }
     # The remarks on the table's file were made when it was read.
     table = replace(designs, values=values, labels=kept, remarks=Remarks())
-    return problem.replace(design=None, design_table=table, **arguments)
+    return with_same_models(problem, design=None, design_table=table, **arguments)

@@ -12,7 +12,7 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem.dependence import Dependence
 from reliability.problem.differences import as_differences
 from reliability.problem.hidden_regions import may_hide_regions
-from reliability.problem.limit_state import LimitState, definitions_in, has_python
+from reliability.problem.limit_state import LimitState, definitions_in, has_python, member_of
 from reliability.problem.models import Model, models_needed_for
 from reliability.variables.marginal import take
 from reliability.variables.subspace import Subspace
@@ -56,9 +56,10 @@ class Batch:
         return any(model.may_fail for model in self.models.values())
 
     @property
-    def reads_members(self) -> bool:
-        """Whether G reads a vector over the members or the nodes of a structure."""
-        return any(model.size for model in self.models.values())
+    def may_be_idle(self) -> bool:
+        """Whether G is one member's mode of many, in a structure whose inputs are plain."""
+        member = member_of(self.limit_state)
+        return member is not None and member.has_plain_inputs
 
     @property
     def has_range(self) -> bool:

@@ -25,6 +25,7 @@ from reliability.problem.joint_distribution import (
 )
 from reliability.problem.limit_state import LimitState, components
 from reliability.problem.misspelling import check_defaults
+from reliability.problem.model_checks import bind_models, check_models_at
 from reliability.problem.model_outputs import quantities_of, refuse_use_as_a_value
 from reliability.problem.models import Model, models_needed_for, parse_model
 from reliability.problem.parameters import DesignValues, Parameters
@@ -100,15 +101,19 @@ class CheckedProblem:
             dependence=self.distribution.dependence,
         )
 
-    def medians_with_stand_ins(self) -> dict[str, Tensor]:
-        """Every name's value in the first design. A model's is 1, which spares a solver."""
+    def medians(self) -> dict[str, Tensor]:
+        """The variables at their medians, and the parameters, in the first design."""
         batch = self.batch(CPU, slice(0, 1))
         origin = torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=CPU)
+        return {**batch.transform(origin), **batch.values}
+
+    def medians_with_stand_ins(self) -> dict[str, Tensor]:
+        """Every name's value in the first design. A model's is 1, which spares a solver."""
         stand_ins = {
-            name: origin.new_ones(1, 1, *[model.size] if model.size else [])
+            name: torch.ones(1, 1, *[model.size] if model.size else [], dtype=DTYPE, device=CPU)
             for name, model in self.models.items()
         }
-        return {**batch.transform(origin), **batch.values, **stand_ins}
+        return self.medians() | stand_ins
 
     def try_python(self, device: torch.device) -> None:
         """Try each Python limit state on a few points, once, before any work rests on it."""
@@ -121,8 +126,12 @@ class CheckedProblem:
         self.python_was_tried = True
 
 
-def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
-    """Parse and check the arguments of `Problem`. Bad input raises `InputError` with its key."""
+def check_problem(stated: Mapping[str, Any], check_models: bool = True) -> CheckedProblem:
+    """Parse and check the arguments of `Problem`. Bad input raises `InputError` with its key.
+
+    Args:
+        check_models: Whether to try the models at the medians too, which may take a whole analysis.
+    """
     folder = Path(stated["base"]).resolve()
     variables = parse_section("variables", stated["variables"], lambda x: as_variable(x, folder))
     models = parse_section("models", stated["models"], lambda entry: parse_model(entry, folder))
@@ -162,15 +171,10 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     parameters = Parameters(designs, constants, vocabulary, codes)
     check_vectors(variables, stated, vocabulary)
     distribution = with_vectors(_parse_distribution(stated, variables, parameters), parameters)
-    known = [*parameters.names, *variables]
-    bound_models: dict[str, Model] = {}
-    for name, model in models.items():
-        with located(f"models.{name}"):
-            quantities = model.bind(vocabulary.limited_to(known)).by_name(name)
-        bound_models |= quantities
-        known += quantities
-    limit_state = parse_failure(stated, vocabulary, folder)
+    bound_models, intricate = bind_models(models, vocabulary, parameters.names, variables)
+    limit_state = parse_failure(stated, replace(vocabulary, intricate_models=intricate), folder)
 
+    known = [*parameters.names, *variables, *bound_models]
     read_by_parameters = words_in([stated[key] for key in _PARAMETER_KEYS], folder)
     check_defaults(limit_state, bound_models, known, designs.labels, read_by_parameters)
 
@@ -178,19 +182,9 @@ def check_problem(stated: Mapping[str, Any]) -> CheckedProblem:
     with torch.no_grad():  # making a batch refuses a parameter that is out of range in any design
         for start in range(0, len(designs), _DESIGNS_CHECKED_AT_ONCE):
             problem.batch(CPU, slice(start, start + _DESIGNS_CHECKED_AT_ONCE))
-        _check_models(problem)
+        if check_models and any(model.may_fail for model in bound_models.values()):
+            check_models_at(problem.medians(), bound_models)
     return problem
-
-
-def _check_models(problem: CheckedProblem) -> None:
-    """Let each model look for its own faults, in the first design."""
-    if not any(model.may_fail for model in problem.models.values()):
-        return
-    medians = problem.medians_with_stand_ins()
-    for name, model in problem.models.items():
-        with located(f"models.{model.owner or name}"):
-            if model.names.isdisjoint(problem.models):  # a stand-in would not be typical
-                model.check_at(medians)
 
 
 def _parse_constants_and_formulas(

@@ -77,6 +77,8 @@ class Expression:
         self.root, self.size = parser.build(self.syntax, depth=0)
         self.names = frozenset(parser.used_names)
         self.definitions = parser.definitions
+        if vocabulary.parsed is not None:
+            vocabulary.parsed.append(self.root)
         if warning := slips.decimal_comma_in(self.text, self.syntax):
             vocabulary.warnings[warning] = None
         if self.size is not None and not may_be_vector:

@@ -30,6 +30,10 @@ _FOLDING = (
     *(OF_ONE_ARGUMENT[name] for name in ("abs", "sign", "floor", "ceil", "sin", "cos", "tan")),
 )
 
+# The steps of a plain expression. Those that bend make a pole or a peak of a random difference.
+_STRAIGHT = (operator.add, operator.sub, operator.neg, operator.mul)
+_BENDING = (operator.truediv, operator.pow, OF_ONE_ARGUMENT["sqrt"])
+
 
 def may_hide_regions(state: LimitState, fixed: frozenset[str]) -> bool:
     """Whether any expression in it may. What reads only the `fixed` names is a mere number."""
@@ -45,6 +49,35 @@ def may_hide_regions(state: LimitState, fixed: frozenset[str]) -> bool:
         if any(_joins_regions(node, fixed) for node in nodes_in(root)):
             return True
     return False
+
+
+def is_plain(root: Node, fixed: frozenset[str]) -> bool:
+    """Whether it has only sums, products and powers of what is random, as `1.2 * G + w * b^2`."""
+    for node in nodes_in(root):
+        if not _is_random(node, fixed):
+            continue
+        if _joins_regions(node, fixed):
+            return False
+        if isinstance(node, Reduction | Vector):
+            if not all(is_plain(part, fixed) for part in node.parts()):
+                return False
+        elif isinstance(node, Chain) and not _has_plain_steps(node, fixed):
+            return False
+    return True
+
+
+def _has_plain_steps(node: Chain, fixed: frozenset[str]) -> bool:
+    for done, (function, operands) in enumerate(node.steps):
+        if function in _STRAIGHT:
+            continue
+        so_far = _up_to(node, done) if done else node.first
+        bent = operands if function is operator.truediv else (so_far, *operands)
+        if not any(_is_random(one, fixed) for one in bent):
+            continue
+        is_exponential = function is operator.pow and _is_random(operands[0], fixed)
+        if function not in _BENDING or is_exponential or any(_is_margin(x, fixed) for x in bent):
+            return False
+    return True
 
 
 def _joins_regions(node: Node, fixed: frozenset[str]) -> bool:

@@ -12,6 +12,7 @@ from reliability.errors import InputError, brief
 from reliability.problem.conditions import Condition
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names, Node, Value, chain, maximum, minimum
+from reliability.problem.member_modes import MemberMode
 from reliability.problem.program import Program
 from reliability.problem.python_function import Function
 from reliability.problem.shapes import is_test
@@ -25,6 +26,7 @@ class Formula:
 
     Args:
         stated_as: One of `FAILURE_KEYS`, which says what the expression means.
+        member: What it belongs to, if it is one entry of a limit state over many members or nodes.
 
     Attributes:
         root: The tree of g. For `a > b` as a condition of failure, g is b - a. For a utilisation,
@@ -37,7 +39,9 @@ class Formula:
         known: Collection[str],
         stated_as: str = "limit_state",
         may_be_vector: bool = False,
+        member: MemberMode | None = None,
     ) -> None:
+        self.member = member
         self.expression = Expression(text, known, may_be_vector)
         self.stated_as = stated_as
         self.names = self.expression.names
@@ -149,6 +153,11 @@ def components(state: LimitState) -> list[Formula | Function | Derived]:
     if isinstance(state, System):
         return [leaf for part in state.parts for leaf in components(part)]
     return [state]
+
+
+def member_of(state: LimitState) -> MemberMode | None:
+    """The member or node that a mode belongs to. None for a mode of any other kind."""
+    return state.member if isinstance(state, Formula) else None
 
 
 def component_titles(state: LimitState, above: str = "") -> list[str]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 NAN_POLICIES = ("stop", "fail", "omit")
 _EITHER_OR = (("design", "design_table"), ("target_beta", "target_pf"), FAILURE_KEYS)
+_NOT_READ_BY_MODELS = {"target_beta", "target_pf", "on_nan", "name", "description", *FAILURE_KEYS}
 
 
 class Problem:
@@ -94,12 +95,15 @@ class Problem:
         description: str = "",
         base: str | Path = ".",
     ) -> None:
-        self._arguments = {key: value for key, value in locals().items() if key != "self"}
-        self.name = str(name)
-        self.description = str(description)
-        self.on_nan = choice("on_nan", on_nan, NAN_POLICIES)
-        self.target_beta = target_of(target_beta, target_pf)
-        self._checked = check_problem(self._arguments)
+        self._set_up({key: value for key, value in locals().items() if key != "self"})
+
+    def _set_up(self, arguments: dict[str, Any], check_models: bool = True) -> None:
+        self._arguments = arguments
+        self.name = str(arguments["name"])
+        self.description = str(arguments["description"])
+        self.on_nan = choice("on_nan", arguments["on_nan"], NAN_POLICIES)
+        self.target_beta = target_of(arguments["target_beta"], arguments["target_pf"])
+        self._checked = check_problem(arguments, check_models)
         self.variables = self._checked.distribution.variables
         self.correlation = self._checked.distribution.correlation
         self.constants = self._checked.parameters.constants
@@ -162,6 +166,11 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments replaced whole. A constant may become a design parameter."""
+        if changes.keys() <= _NOT_READ_BY_MODELS:
+            return with_same_models(self, **changes)
+        return Problem(**self._arguments_with(changes))
+
+    def _arguments_with(self, changes: dict[str, Any]) -> dict[str, Any]:
         arguments = dict(self._arguments)
         for pair in _EITHER_OR:  # a new value of either one replaces the old value of both
             has_both = "design" in pair and arguments["design"] and self._checked.designs.has_table
@@ -175,11 +184,11 @@ class Problem:
                 for name, value in (self._arguments["constants"] or {}).items()
                 if name not in now_designed
             }
-        return Problem(**(arguments | changes))
+        return arguments | changes
 
 
 # Whatever is public on `Problem` is promised to users for good. So its checked form stays private,
-# and the rest of betagrad reaches it through these two functions.
+# and the rest of betagrad reaches it through these functions.
 
 
 def checked(problem: Problem) -> CheckedProblem:
@@ -196,6 +205,16 @@ def doubts(problem: Problem) -> list[str]:
     for name, variable in parts.distribution.variables.items():
         lines += [f"variables.{name}: {line}" for line in variable.cautions()]
     return [*lines, *doubts_on_dependence(parts)]
+
+
+def with_same_models(problem: Problem, **changes: Any) -> Problem:
+    """As `Problem.replace`, without trying the models at the medians again.
+
+    That may take a whole pushover, and sizing makes a new problem for each round of trial values.
+    """
+    changed = Problem.__new__(Problem)
+    changed._set_up(problem._arguments_with(changes), check_models=False)  # noqa: SLF001
+    return changed
 
 
 def with_limit_state(problem: Problem, limit_state: LimitState) -> Problem:

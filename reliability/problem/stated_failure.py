@@ -11,6 +11,7 @@ from reliability.problem import python_code
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Name
 from reliability.problem.limit_state import FAILURE_KEYS, Formula, LimitState, System, components
+from reliability.problem.member_modes import member_modes
 from reliability.problem.python_function import Function
 from reliability.problem.shapes import nodes_in
 from reliability.problem.vocabulary import Vocabulary
@@ -104,8 +105,11 @@ def _over_members(text: str, known: Collection[str], stated_as: str) -> System |
         return None
     if len(labels) > MAX_COMPONENTS:
         raise InputError(f"the system is over the limit of {MAX_COMPONENTS:,} components.")
-    entries = [f"({expression.text})[{place}]" for place in range(len(labels))]
-    return System("series", tuple(Formula(entry, known, stated_as) for entry in entries), labels)
+    modes = tuple(
+        Formula(f"({member.text})[{member.entry}]", known, stated_as, member=member)
+        for member in member_modes(expression, labels, vocabulary)
+    )
+    return System("series", modes, labels)
 
 
 def _check_is_no_misspelt_kind(modes: dict[str, Any]) -> None:

@@ -30,18 +30,23 @@ class Vocabulary(Collection[str]):
         formulas: All named formulas. One has a value there if all that it reads does.
         sizes: The number of entries of each name that is a vector.
         entry_labels: For a vector over the members or nodes of a structure, each entry's own.
+        intricate_models: The outputs of every model but a structure whose inputs are all plain, in
+            the sense of `hidden_regions.is_plain`.
         texts: The different texts in each text column of the designs.
         compared_texts: Each (column, text) that an expression has compared so far.
         warnings: Those on the expressions that have been parsed so far, each once.
+        parsed: If it is a list, the tree of each expression that is parsed is added to it.
     """
 
     names: Collection[str]
     formulas: Mapping[str, Definition] = field(default_factory=dict)
     sizes: Mapping[str, int] = field(default_factory=dict)
     entry_labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    intricate_models: frozenset[str] = frozenset()
     texts: Mapping[str, Collection[str]] = field(default_factory=dict)
     compared_texts: set[tuple[str, str]] = field(default_factory=set)
     warnings: dict[str, None] = field(default_factory=dict)
+    parsed: list[Node] | None = None
 
     @classmethod
     def of(cls, known: Collection[str]) -> "Vocabulary":

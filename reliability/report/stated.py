@@ -10,11 +10,10 @@ from reliability.problem.limit_state import (
     LimitState,
     System,
     component_labels,
-    component_titles,
     components,
+    member_of,
 )
 from reliability.problem.python_function import Function
-from reliability.report.member_modes import member_mode
 
 LONGEST_NAME = 60  # characters, of a mode
 _LONGEST_TEXT = 1000  # characters; run.json has the whole of it
@@ -81,8 +80,8 @@ def failure_items(state: LimitState) -> list[tuple[str, str]]:
 def _mode_items(state: System, names: list[str]) -> Iterator[tuple[str, str]]:
     """One for each mode, but only one for a limit state over many members or nodes."""
     stated = []
-    for name, title, mode in zip(names, component_titles(state), components(state), strict=True):
-        member = member_mode(title, mode)
+    for name, mode in zip(names, components(state), strict=True):
+        member = member_of(mode)
         if member and isinstance(mode, Formula):
             text = f"{_KINDS[mode.stated_as]} {shortened(member.text)}, for each {member.kind}"
             stated.append((name, text, True))

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.problem.checked import CPU, CheckedProblem
-from reliability.problem.limit_state import component_titles, components
+from reliability.problem.limit_state import components, member_of
 from reliability.problem.problem import checked
 from reliability.problem.program import Program
 from reliability.report import structure_plots
@@ -26,7 +26,6 @@ from reliability.report.calculation.points import (
 from reliability.report.calculation.steps import Quantity
 from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
-from reliability.report.member_modes import member_mode
 from reliability.report.mode_sections import in_words
 from reliability.report.stated import mode_names
 from reliability.report.structure_view import MOST_LABELLED
@@ -174,12 +173,10 @@ def _member_betas(
 
 
 def _modes_of_members(problem: CheckedProblem, structure: Structure) -> Iterator[tuple[int, int]]:
-    """The place of each mode that is titled after a member of this structure, with the member's."""
+    """The place of each mode that belongs to a member of this structure, with the member's."""
     places = analysis_of(structure).statement.frame.member_places
-    state = problem.limit_state
-    modes = zip(component_titles(state), components(state), strict=True)
-    for place, (title, mode) in enumerate(modes):
-        member = member_mode(title, mode)
+    for place, mode in enumerate(components(problem.limit_state)):
+        member = member_of(mode)
         is_own = not mode.names.isdisjoint(structure.outputs)
         if member and member.kind == "member" and is_own and member.label in places:
             yield place, places[member.label]

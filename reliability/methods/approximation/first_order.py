@@ -16,6 +16,10 @@ import torch
 from torch import Tensor
 
 from reliability.errors import choice, number, whole
+from reliability.methods.approximation.idle_members import (
+    cannot_fail,
+    probe_members_without_a_point,
+)
 from reliability.methods.approximation.tangent import Tangent, WeightedPoints
 from reliability.methods.design_point.gradients import GRADIENTS, autograd_misses, length
 from reliability.methods.design_point.search import DesignPointSearch
@@ -87,7 +91,7 @@ class FirstOrder(Record):
     characteristic: Tensor  # [designs, random variables]
     nan_matters: Tensor
     nan_point: Tensor  # [designs, n]
-    cannot_fail: Tensor  # a structure's mode that is safe at every probe, as an idle member is
+    cannot_fail: Tensor  # an idle member's mode, which a system passes over
     autograd_misses: Tensor  # if so, the rest cannot be trusted
 
     def points(self) -> WeightedPoints:
@@ -106,6 +110,7 @@ def solve_block(
     surface.calls += 1
     search = DesignPointSearch(surface, options.tolerance, options.max_iterations)
     search.find_all()
+    probe_members_without_a_point(search)
     verified = verify(search)
 
     points = search.points
@@ -155,19 +160,10 @@ def solve_block(
         characteristic=problem.characteristic_values(rows),
         nan_matters=nan_matters,
         nan_point=search.nan_point * ~g_at_origin.isnan()[:, None],
-        cannot_fail=_cannot_fail(search) & (g_at_origin > 0),
+        cannot_fail=cannot_fail(search) & (g_at_origin > 0),
         autograd_misses=_autograd_misses(search, status),
     )
     return first_order, tangent
-
-
-def _cannot_fail(search: DesignPointSearch) -> Tensor:
-    """Where no search or probe, out to the far tails, saw a member fail: [designs]."""
-    batch = search.surface.batch
-    # Only a vector over members can take in an idle one unasked. Any other mode is meant to be able
-    # to fail, and is never passed over.
-    may_be_idle = batch.reads_members and not batch.external
-    return ~search.points.found & search.unexplained_failure.isinf() & may_be_idle
 
 
 def _autograd_misses(search: DesignPointSearch, status: Tensor) -> Tensor:

@@ -64,6 +64,8 @@ class DesignPointSearch:
         rows: The index of every design, [designs].
         unexplained_failure: The least radius at which a probe found failure that no search could
             follow to a design point, [designs]; infinite if there is none.
+        met_failure: Whether any probe failed, followed or not, or a search within the probes' reach
+            ended near G = 0, [designs].
         nan_radius: The least radius at which a probe found NaN, [designs].
         nan_point: That point, [designs, n].
     """
@@ -80,6 +82,7 @@ class DesignPointSearch:
         )
         self.rows = torch.arange(surface.batch.size, device=surface.batch.device)
         self.unexplained_failure = torch.full_like(self.points.nearest, math.inf)
+        self.met_failure = torch.zeros_like(self.points.found)
         self.nan_radius = torch.full_like(self.points.nearest, math.inf)
         self.nan_point = torch.zeros_like(self.points.u[:, 0])
 
@@ -134,6 +137,7 @@ class DesignPointSearch:
         """
         iterations = min(iterations or self._iterations, self._iterations)
         ends = hlrf.search(self.surface, rows, starts, iterations, self._tolerance)
+        self.met_failure[rows[ends.near_surface & (length(ends.u) < _PLATEAU_RADIUS)]] = True
         if not self.surface.noisy:  # HLRF stalls on a kink, hopping from face to face
             near_enough = self.points.distance[rows, 0].clamp(max=U_MAX) + _WORTH_SETTLING
             stalled = rows_of(ends.near_surface & ~ends.converged & (length(ends.u) < near_enough))
@@ -158,6 +162,7 @@ class DesignPointSearch:
         to_follow = torch.zeros_like(probes[0], dtype=torch.bool)
         g = self.surface.values(self.rows[some], probes[:, some])
         to_follow[some] = ~(g > 0)
+        self.met_failure[some] |= (g <= 0).any(-1)
         has_no_answer = torch.zeros_like(to_follow)  # which no tangent plane explains
         if self.surface.batch.may_fail and not self._thorough:
             has_no_answer[some] = g.isnan()

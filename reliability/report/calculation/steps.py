@@ -13,7 +13,8 @@ from torch import Tensor
 from reliability.problem.checked import CheckedProblem
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names, Value
-from reliability.problem.limit_state import Formula, System, component_titles, components
+from reliability.problem.limit_state import Formula, System, components, member_of
+from reliability.problem.member_modes import MemberMode
 from reliability.problem.notation import words_of
 from reliability.problem.python_function import Function
 from reliability.report.calculation.mathml import Binding, TooDeep, typeset, wrapping
@@ -24,7 +25,6 @@ from reliability.report.calculation.repeats import (
     with_named_repeats,
 )
 from reliability.report.calculation.symbols import Symbols, subscripted
-from reliability.report.member_modes import MemberMode, member_mode
 from reliability.report.stated import mode_names, model_in_words, shortened
 
 # More than these would not be checked by hand, and would only make the page slow to open.
@@ -99,7 +99,6 @@ class Steps:
         self._fresh_names = self._names_for_repeats()
         self._modes = components(problem.limit_state)
         self._mode_names = mode_names(problem.limit_state)
-        self._titles = component_titles(problem.limit_state)
         self._expressions = {
             name: problem.parameters.expressions[stated]
             for name, stated in problem.parameters.constants.items()
@@ -188,7 +187,7 @@ class Steps:
 
     def member_of(self, place: int) -> MemberMode | None:
         """The member or node whose own entries are all that a mode reads, if there is one."""
-        member = member_mode(self._titles[place], self._modes[place])
+        member = member_of(self._modes[place])
         return member if member and member.is_entrywise else None
 
     def _of_formula(self, mode: Formula, written: Expression, place: int) -> Iterator[Step]:
