@@ -13,13 +13,13 @@ defaults:
 
 data:
   samples: null  # 1,024 designs or 4,096 responses; 256 with a solver
-  gradients: false  # fit FORM's exact ∂β too
+  gradients: false  # fit exact derivatives too: a response's, or FORM's ∂β
   reach: 5  # of responses, in standard normal space
   whole: null  # design parameters that take whole numbers only, such as [storeys]
   continuous: null  # those that take any value, though written in whole numbers
   scenarios: null
   table: null  # your own CSV or Excel file
-  target: null  # its column; of responses, a model in place of the limit state
+  target: null  # its column; of responses, an output or a formula in place of the limit state
   features: null
   categorical: null  # columns of numbers that are codes
   group: null

@@ -1,2 +1,2 @@
-# Inputs to the limit state, or to the model that data.target names
+# Inputs to the limit state, or to the output or formula that data.target names
 source: response

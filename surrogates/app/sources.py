@@ -21,7 +21,7 @@ from surrogates.data.whole_numbers import WholeNumbers
 
 _OWN_OPTIONS = {  # of `data`, by source
     "designs": ("samples", "gradients", "whole", "continuous"),
-    "response": ("samples", "target", "reach", "whole", "continuous"),
+    "response": ("samples", "target", "reach", "gradients", "whole", "continuous"),
     "scenarios": ("samples", "scenarios"),
     "table": ("table", "target", "features", "categorical", "group", *reader.OPTIONS),
 }
@@ -75,17 +75,18 @@ class ProblemSource:
         samples = self._usual_samples() if options["samples"] is None else options["samples"]
         designs = checked(self._problem).designs
         counted = WholeNumbers.of(designs, options["whole"], options["continuous"])
+        gradients = flag("data.gradients", options["gradients"])
         if self._kind == "response":
             config.refuse(("method",), "when the data are responses")
+            target = options["target"]
             device = self._settings["device"]
             return simulated.from_response(
-                self._problem, options["target"], samples, options["reach"], seed, device, counted
+                self._problem, target, samples, options["reach"], seed, device, counted, gradients
             )
         method = config.method_of(self._settings)
         if self._kind == "scenarios":
             scenarios = options["scenarios"]
             return simulated.from_scenarios(self._problem, method, scenarios, samples, seed)
-        gradients = flag("data.gradients", options["gradients"])
         return simulated.from_designs(self._problem, method, samples, gradients, seed, counted)
 
     def add_to(self, findings: Findings) -> None:

@@ -22,7 +22,7 @@ class Dataset:
         x: [rows, columns]. A number has one column, and each category one of zeros and ones.
         y: The target, [rows].
         groups: A label for each row, [rows]. The rows of a group are held out together.
-        gradients: ∂y/∂x, [rows, columns].
+        gradients: ∂y/∂x, [rows, columns]. NaN where there is none, as for a category.
         notes: Sentences for the report, on what was left out and why.
     """
 
@@ -51,7 +51,7 @@ def assemble(
         y: Its values, [rows].
         dropped: Masks [rows] of the rows to leave out, by the reason.
         groups: A label for each row.
-        gradients: ∂y/∂x by the input's name, [rows].
+        gradients: ∂y/∂x by the name of each input that is a number, [rows].
     """
     keep, notes = _rows_to_keep(len(y), dropped)
     if keep.sum() < 2:
@@ -81,7 +81,8 @@ def assemble(
 
     slopes = None
     if gradients is not None:
-        slopes = np.stack([gradients[feature.name][keep] for feature in features], 1)
+        slopes = _slopes_by_column(features, gradients, keep)
+        notes += _notes_on_slopes(features, gradients, keep)
     return Dataset(
         features=tuple(features),
         target=target,
@@ -91,6 +92,30 @@ def assemble(
         gradients=slopes,
         notes=notes,
     )
+
+
+def _slopes_by_column(
+    features: Sequence[Feature], gradients: Mapping[str, Array], keep: np.ndarray
+) -> Array:
+    """∂y/∂x in the rows to `keep`, [rows, columns]."""
+    columns = []
+    for feature in features:
+        if feature.categories:
+            columns.append(np.full((keep.sum(), len(feature.categories)), np.nan))
+        else:
+            columns.append(gradients[feature.name][keep, None])
+    return np.concatenate(columns, 1)
+
+
+def _notes_on_slopes(
+    features: Sequence[Feature], gradients: Mapping[str, Array], keep: np.ndarray
+) -> list[str]:
+    """A note for each number by which some rows have no derivative."""
+    notes = []
+    for name in (feature.name for feature in features if not feature.categories):
+        if count := int(np.isnan(gradients[name][keep]).sum()):
+            notes.append(f"{count:,} rows have no derivative by '{name}', and are fitted without.")
+    return notes
 
 
 def _rows_to_keep(total: int, dropped: Mapping[str, np.ndarray]) -> tuple[np.ndarray, list[str]]:

@@ -3,24 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, number, unknown, whole
+from reliability.errors import InputError, number, whole
 from reliability.methods.approximation.form import form
+from reliability.methods.design_point import hlrf
+from reliability.methods.design_point.surface import Surface
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 from reliability.numerics.streams import Stream
 from reliability.problem.case_plan import with_jumps
 from reliability.problem.checked import CPU
-from reliability.problem.problem import Problem, checked
-from reliability.problem.text_columns import text_columns
+from reliability.problem.failure_modes import component_count, with_scaled_components
+from reliability.problem.problem import Problem, checked, with_same_models
 from reliability.results.result import Result
 from reliability.runtime.devices import resolve_device
 from surrogates.data.dataset import Dataset, assemble
+from surrogates.data.responses import require_slopes, responses_at, with_target
 from surrogates.data.whole_numbers import WholeNumbers
 from surrogates.surrogate.vector_entries import check_entries, entry_by_entry
 
@@ -38,6 +40,11 @@ _MAX_REACH = 20
 _FARTHEST_DESIGN_POINT = 10  # Φ(-10) is under 1e-23, so one beyond this is not worth the points
 _MARGIN = 2.5  # how far the points reach beyond the design point
 _SCATTER = 1.2  # their standard deviation about it: a little more than the variables' own
+
+# A call of a structure may take seconds, and FORM makes hundreds. One rough search takes its place.
+_ROUGH_STEPS = 8
+_ROUGH_TOLERANCE = 0.1  # in u, which is small beside the scatter of the points
+_SCALING_DRAWS = 8  # enough to take the units out of a system's modes
 
 # In multiples of the median size of g.
 _HEAVY_TAIL = 10  # a value beyond this shows a pole or a heavy tail
@@ -117,7 +124,7 @@ def _at_sobol_designs(problem: Problem, count: int, seed: int, counted: WholeNum
             table[name] = levels[0] + (share * (steps + 1)).floor().clamp(max=steps)
         else:
             table[name] = torch.lerp(levels[0], levels[-1], share)
-    return problem.replace(design=None, design_table=table)
+    return with_same_models(problem, design=None, design_table=table)
 
 
 @torch.no_grad()
@@ -129,6 +136,7 @@ def from_response(
     seed: int,
     device: str,
     counted: WholeNumbers | None = None,
+    gradients: bool = False,
 ) -> Dataset:
     """Inputs → the limit state, or one of the problem's models or formulas.
 
@@ -143,11 +151,11 @@ def from_response(
         seed: Sets the points.
         device: Where they are evaluated.
         counted: The parameters that take whole numbers only, if not those of the usual rule.
+        gradients: Keep the response's exact derivative by each input too.
     """
-    models = checked(problem).models
-    formulas = checked(problem).vocabulary.formulas
-    if target is not None and target not in models and target not in formulas:
-        raise unknown("model or formula for data.target", target, [*models, *formulas])
+    learned = with_target(problem, target)
+    if gradients:
+        require_slopes(learned)
     check_entries(checked(problem).vocabulary.sizes)
     count = whole("data.samples", samples, 2, MAX_ROWS)
     on_device = resolve_device(device)
@@ -157,10 +165,10 @@ def from_response(
     reach = number("data.reach", reach, 0, _MAX_REACH)
     u = _training_points(u_star, reach, Stream(on_device, seed, _RESPONSE_STREAM))
 
-    learned = sampled if target is None else sampled.replace(limit_state=target)
-    inputs, y = _evaluate(learned, u)
-    dropped = {"the response was NaN or infinite, or its call failed": ~np.isfinite(y)}
-    data = counted.recorded_in(assemble(inputs, target or "g", y, dropped))
+    rows = responses_at(with_target(sampled, target), u, gradients)
+    dropped = {"the response was NaN or infinite, or its call failed": ~np.isfinite(rows.y)}
+    data = assemble(rows.inputs, target or "g", rows.y, dropped, gradients=rows.slopes)
+    data = counted.recorded_in(data)
     return data if target else _with_tails_drawn_in(data)
 
 
@@ -169,12 +177,29 @@ def _design_points(problem: Problem, count: int, device: str) -> Tensor:
     parts = checked(problem)
     shape = (parts.batch(CPU, slice(0, 1)).dimensions, count)
     is_costly = parts.external or any(model.no_gradient for model in parts.needed_models.values())
-    u_star = (
-        None if is_costly or with_jumps(problem) else form(problem, device=device).u_coordinates
-    )
+    if is_costly or with_jumps(problem):
+        u_star = None
+    elif any(model.may_fail for model in parts.needed_models.values()):
+        u_star = _rough_design_points(problem, resolve_device(device))
+    else:
+        u_star = form(problem, device=device).u_coordinates
     if u_star is None:
         return torch.full(shape, math.nan, dtype=DTYPE, device=resolve_device(device))
     return u_star.T.expand(shape)
+
+
+def _rough_design_points(problem: Problem, device: torch.device) -> Tensor:
+    """Where a few steps of FORM's search end, [designs, n]. NaN if that is far from g = 0."""
+    checked(problem).try_python(device)
+    batch = checked(problem).batch(device)
+    if component_count(batch) > 1:
+        draws = Stream(device, 0).normal(batch.dimensions, 1, _SCALING_DRAWS)
+        batch = with_scaled_components(batch, draws)
+    rows = torch.arange(batch.size, device=device)
+    origin = torch.zeros(batch.dimensions, batch.size, dtype=DTYPE, device=device)
+    surface = Surface(batch, "central" if batch.has_python else "autograd")
+    ends = hlrf.search(surface, rows, origin, _ROUGH_STEPS, _ROUGH_TOLERANCE)
+    return ends.u.where(ends.near_surface, math.nan).T
 
 
 def _training_points(u_star: Tensor, reach: float, stream: Stream) -> Tensor:
@@ -194,31 +219,6 @@ def _training_points(u_star: Tensor, reach: float, stream: Stream) -> Tensor:
     return torch.where(gathered, u_star + _SCATTER * z, in_ball)
 
 
-def _evaluate(problem: Problem, u: Tensor) -> tuple[dict[str, Array], Array]:
-    """The inputs that the limit state reads, and its value, each [count], at u [n, count]."""
-    count = u.shape[1]
-    parts = checked(problem)
-    batch = parts.batch(u.device)
-    if len(problem) == 1:  # its one design serves every point
-        batch = batch.select(torch.zeros(count, dtype=torch.int64, device=u.device))
-    parts.try_python(u.device)
-    x = batch.transform(u[..., None])  # as `count` designs of one sample each
-
-    def column(values: Tensor) -> Array:
-        return values.expand(count, 1)[:, 0].cpu().numpy()
-
-    used = batch.names_used
-    quantities = x | batch.values
-    varying = {name: values for name, values in quantities.items() if name in used and values.ndim}
-    varying = entry_by_entry(varying, batch.transform.sizes)
-    y = column(batch.margin(x))
-    inputs: dict[str, Any] = {name: column(values) for name, values in varying.items()}
-    for name, texts in text_columns(parts.designs, parts.parameters.texts).items():
-        if name in inputs:  # as categories, and not as the numbers that stand for them
-            inputs[name] = np.broadcast_to(texts, count)
-    return inputs, y
-
-
 def _with_tails_drawn_in(data: Dataset) -> Dataset:
     """With extreme values of g drawn in, smoothly and keeping their sign.
 
@@ -233,11 +233,14 @@ def _with_tails_drawn_in(data: Dataset) -> Dataset:
     far = size > bound
     y = data.y.copy()
     y[far] = np.copysign(bound * (2 - bound / size[far]), y[far])
+    gradients = data.gradients
+    if gradients is not None:
+        gradients = gradients * ((bound / size.clip(min=bound)) ** 2)[:, None]
     note = (
         f"{int(far.sum()):,} of {len(y):,} values of g lay beyond ±{bound:.3g} and were drawn in, "
         "keeping their sign. Past that size the model gives the sign of g, not its value."
     )
-    return replace(data, y=y, notes=[*data.notes, note])
+    return replace(data, y=y, gradients=gradients, notes=[*data.notes, note])
 
 
 @torch.no_grad()

@@ -90,7 +90,8 @@ class Stack:
         squares = (value - rows.y).square()
         if known_slopes is not None:
             (slopes,) = torch.autograd.grad(value.sum(), x, create_graph=True)
-            slope_squares = (slopes - known_slopes).square().mean(1, keepdim=True)
+            errors = (slopes - known_slopes).where(~known_slopes.isnan(), 0)  # NaN is not known
+            slope_squares = errors.square().mean(1, keepdim=True)
             squares = squares + slope_weight * slope_squares
         return (squares * rows.weight).sum((1, 2))
 
