@@ -8,8 +8,8 @@ takes a stiffer tangent for a while. Samples that have converged leave the batch
 Source: Crisfield (1991), Non-linear Finite Element Analysis of Solids and Structures, chapter 9.
 """
 
-import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import torch
@@ -17,6 +17,7 @@ from torch import Tensor
 
 from reliability.fem.nonlinear.batches import detached, places, replaced, select
 from reliability.fem.nonlinear.control import Control, distances
+from reliability.fem.nonlinear.line_search import line_along, search_line
 from reliability.fem.nonlinear.system import Response, System
 from reliability.fem.nonlinear.tangent import Tangent
 
@@ -25,12 +26,10 @@ _ROUNDING = 1e-14  # of the size of the displacements, from which the forces are
 _WORTH_LEAVING = 0.2  # the share of the samples that must be done before it pays to copy the rest
 _FAR_BEYOND = 2.0  # times its limit; a sample that gets so far has run away
 
-_OVERSHOOT = 0.5  # the energy's slope at the end of a change may be this share of that at its start
-_MOST_CUTS = 4  # of one change
-_SHORT = 0.2  # a change that is cut to less than this share was poorly aimed
-_FIRST_CAUTION = 1e-3  # of the elastic stiffness
-_CAUTION_FACTOR = 5.0  # by which it grows with trouble, and falls without
-_LEAST_CAUTION = 1e-4
+_MOST_REACH = 1e12  # so that a change of no size has a finite one
+_POORLY_AIMED = 0.05  # a change of which less than this share is used
+_LEAST_CAUTION = 1e-4  # of the elastic stiffness
+_CAUTION_FACTOR = 10.0  # by which it grows with trouble, and falls without
 
 
 @dataclass(frozen=True)
@@ -143,65 +142,28 @@ def _iterate(search: _Search, is_done: Tensor) -> _Search:
     system = step.system
     tangent = Tangent(system, trial.response, caution if bool(caution.any()) else None)
     change = newton_change(step, tangent, trial.point, trial.response.residual)
+    change = change.nan_to_num(0.0, 0.0, 0.0).masked_fill(is_done, 0.0)
 
     # With one mechanism too many the change is vast, so it is held to the size of the step itself.
     longest = system.size_of_change(trial.point - search.start) + step.load_size
-    share = (longest / system.size_of_change(change)).clamp(max=1).nan_to_num(1.0)
-    change = (change * share).nan_to_num(0.0, 0.0, 0.0).masked_fill(is_done, 0.0)
-
-    ahead = _trial_at(step, trial.point + change)
-    at_start = _energy_slope(system, trial, change)
-    at_end = _energy_slope(system, ahead, change)
-    is_better = is_done | (ahead.error < search.least_error / 2)
-    is_uphill = ~is_better & ~(at_start < 0)
-    overshoots = ~is_better & ~is_uphill & ~(at_end <= -_OVERSHOOT * at_start)
-
-    count = len(share)
-    if bool(overshoots.any()):
-        some = places(overshoots)
-        cut, shorter = _line_search(*select((step, trial.point, change, at_start, at_end), some))
-        ahead = replaced(ahead, count, some, shorter)
-        share = share.index_copy(0, some, share[some] * cut)
-    if bool(is_uphill.any()):  # it heads for a saddle, so it stays and tries a stiffer tangent
-        some = places(is_uphill)
-        ahead = replaced(ahead, count, some, select(trial, some))
+    reach = (longest / system.size_of_change(change)).clamp(max=_MOST_REACH)
+    line = line_along(system, trial.point, trial.response.residual, change, reach)
+    share = line.first_share()
+    ahead = _trial_at(step, line.point_at(share))
+    slope = line.slope_at(system, share, ahead.response.residual)
+    is_good = is_done | (ahead.error < search.least_error / 2) | line.is_enough(share, slope)
+    if not bool(is_good.all()):
+        some = places(~is_good)
+        its_step, line, its_share, slope = select((step, line, share, slope), some)
+        found = search_line(its_step.system, line, its_share, slope, partial(_trial_at, its_step))
+        share, ahead = replaced((share, ahead), len(share), some, found)
 
     eased = caution / _CAUTION_FACTOR
     eased = eased.masked_fill(eased < _LEAST_CAUTION, 0.0)
-    raised = (caution * _CAUTION_FACTOR).clamp(min=_FIRST_CAUTION)
-    caution = torch.where(is_uphill | (share < _SHORT), raised, eased)
+    raised = (caution * _CAUTION_FACTOR).clamp(min=_LEAST_CAUTION)
+    caution = torch.where(share < _POORLY_AIMED, raised, eased)
     least_error = torch.minimum(search.least_error, ahead.error)
     return replace(search, trial=ahead, least_error=least_error, caution=caution)
-
-
-def _energy_slope(system: System, trial: Trial, change: Tensor) -> Tensor:
-    """Along a change, [samples]. It is the work that the residual does against it."""
-    is_strain = system.connections.network.is_strain
-    return -(trial.response.residual * change[:-1] * is_strain).sum(0)
-
-
-def _line_search(
-    step: Step, point: Tensor, change: Tensor, at_start: Tensor, at_end: Tensor
-) -> tuple[Tensor, Trial]:
-    """The share of a change at which the energy is about least, by false position, and its trial."""
-    allowed = -_OVERSHOOT * at_start
-    low, low_slope = torch.zeros_like(at_start), at_start
-    high, high_slope = torch.ones_like(at_start), at_end.nan_to_num(math.inf)
-    is_found = torch.zeros_like(at_start, dtype=torch.bool)
-    share = high
-    for _ in range(_MOST_CUTS):
-        # The slope has corners, so false position alone would creep along one end of the bracket.
-        within = (low_slope / (low_slope - high_slope)).clamp(_SHORT, 1 - _SHORT)
-        share = torch.where(is_found, share, torch.lerp(low, high, within))
-        trial = _trial_at(step, torch.addcmul(point, share, change))
-        slope = _energy_slope(step.system, trial, change).nan_to_num(math.inf)
-        is_found = slope.abs() <= allowed
-        if bool(is_found.all()):
-            break
-        falls = slope < 0
-        low, low_slope = share.where(falls, low), slope.where(falls, low_slope)
-        high, high_slope = high.where(falls, share), high_slope.where(falls, slope)
-    return share, trial
 
 
 def followed(step: Step, point: Tensor) -> Tensor:

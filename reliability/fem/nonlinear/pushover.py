@@ -1,65 +1,34 @@
 """Pushover: a structure's equilibrium as its loads are scaled, through peaks and mechanisms.
 
-Each sample takes its own steps, which `stepping.py` chooses, and leaves the batch when its push has
-ended. The search needs no derivatives. If they are wanted, the steps that were taken are kept, and
+`push_curve.py` finds the steps without derivatives. If those are wanted, the steps up to the peak
 are gone through once more under autograd.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import torch
 from torch import Tensor
 
-from reliability.fem.nonlinear.batches import chosen, detached, places, replaced, select
+from reliability.fem.nonlinear.batches import chosen, places, replaced, select
 from reliability.fem.nonlinear.checkpoints import needs_derivatives, with_derivatives
-from reliability.fem.nonlinear.control import work_of
-from reliability.fem.nonlinear.newton import Step, find_equilibrium, followed
-from reliability.fem.nonlinear.peaks import has_buckled, peak_ahead
-from reliability.fem.nonlinear.stepping import PEAK_TOLERANCE, Aim, Path, Verdict, judge, next_aim
+from reliability.fem.nonlinear.newton import Step, followed
+from reliability.fem.nonlinear.peaks import peak_ahead
+from reliability.fem.nonlinear.push_curve import (
+    LONGEST_STEP,
+    MOST_STEPS,
+    Ending,
+    Push,
+    Taken,
+    Watcher,
+    first_path,
+)
+from reliability.fem.nonlinear.stepping import (
+    Goal,
+)
 from reliability.fem.nonlinear.system import Loading, State, System
-from reliability.fem.nonlinear.tangent import Tangent
 
-LONGEST_STEP = 0.1  # of `until`; a material's history errs only where its strain turns in a step
-_MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
-_MOST_ITERATIONS = 30  # in one step
-_WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
-
-Watcher = Callable[[Tensor, State], None]  # is told the samples that took a step, and their state
-
-
-@dataclass(frozen=True)
-class Peak:
-    """The greatest load factor of each sample so far.
-
-    Attributes:
-        step: The number of the last step before it.
-        ahead: The change from that step's point which passes it; zero if it is at that point.
-    """
-
-    load_factor: Tensor
-    step: Tensor
-    ahead: Tensor
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How each sample's push ended: at the full load, or without an answer."""
-
-    state: State | None
-    has_full_load: Tensor
-    has_stalled: Tensor
-
-
-@dataclass(frozen=True)
-class _Taken:
-    """A step that some samples took, with the point that it found."""
-
-    number: int
-    sample: Tensor
-    aim: Aim
-    point: Tensor
+_Inputs = tuple[System, State, Tensor]  # with the state at the start of a push, and `until`
 
 
 def greatest_load_factor(
@@ -80,15 +49,41 @@ def greatest_load_factor(
         return result
 
     inputs = select((system, start, until), some)
-    push = _Push(*inputs, stops_at_full_load=False, longest=longest, watcher=watcher)
-    peak = push.peak
+    return result.index_copy(0, some, _push_to_limit(inputs, longest, watcher))
 
-    def again(inputs: tuple[System, State, Tensor]) -> Tensor:
-        last_steps = peak.step.masked_fill(push.ending.has_stalled, 0)
-        return _at_peaks(inputs[0], _retrace(*inputs, push.taken, last_steps), peak.ahead)
 
-    found = with_derivatives(peak.load_factor, again, inputs)
-    return result.index_copy(0, some, found.masked_fill(push.ending.has_stalled, math.nan))
+def _push_to_limit(inputs: _Inputs, longest: float, watcher: Watcher | None) -> Tensor:
+    """One push to the end, and a short one that closes in on the highest peak which that passed."""
+    keeps_steps = needs_derivatives(inputs)
+    path = first_path(*inputs)
+    count = len(path.until)
+    push = Push(path, Goal.LIMIT, keeps_steps, longest, watcher)
+    has_stalled = push.ending.has_stalled
+
+    before = replace(push.rough.before, system=path.system)
+    at_most = before.state.point[-1] + before.direction[-1] * before.stride
+    may_be_higher = (push.rough.load_factor > 0) & (at_most > push.peak.load_factor)
+    some = places(may_be_higher & ~has_stalled)
+    closer = push.peak
+    closer_steps = []
+    if len(some):
+        before = select(replace(before, greatest=push.peak.load_factor), some)
+        closing = Push(
+            replace(before, sample=path.sample[: len(some)]), Goal.PEAK, keeps_steps, longest
+        )
+        closer = replaced(closer, count, some, closing.peak)
+        closer_steps = [replace(one, sample=some[one.sample]) for one in closing.taken]
+    is_closer = closer.load_factor > push.peak.load_factor
+    peak = chosen(is_closer, closer, push.peak)
+
+    def again(inputs: _Inputs) -> Tensor:
+        system, state, until = inputs
+        last_steps = push.rough.step.where(is_closer, peak.step).masked_fill(has_stalled, 0)
+        state = _retrace(system, state, until, push.taken, last_steps)
+        state = _retrace(system, state, until, closer_steps, peak.step * is_closer)
+        return _at_peaks(system, state, peak.ahead.masked_fill(has_stalled, 0.0))
+
+    return with_derivatives(peak.load_factor, again, inputs).masked_fill(has_stalled, math.nan)
 
 
 def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
@@ -104,10 +99,10 @@ def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
     nothing = Loading(torch.zeros_like(system.diagonal[:, :1]), (None,) * len(system.parts))
     loading = replace(system, constant=nothing, scaled=system.constant)
     inputs = select((loading, state, until), some)
-    push = _Push(*inputs, stops_at_full_load=True, longest=LONGEST_STEP, watcher=None)
+    push = Push(first_path(*inputs), Goal.FULL_LOAD, needs_derivatives(inputs))
 
-    def again(inputs: tuple[System, State, Tensor]) -> State:
-        return _retrace(*inputs, push.taken, push.ending.has_full_load * _MOST_STEPS)
+    def again(inputs: _Inputs) -> State:
+        return _retrace(*inputs, push.taken, push.ending.has_full_load * MOST_STEPS)
 
     assert push.ending.state is not None
     state = replaced(state, count, some, with_derivatives(push.ending.state, again, inputs))
@@ -124,158 +119,8 @@ def _has_sag(loading: Loading) -> Tensor | bool:
     return has_sag
 
 
-class _Push:
-    """The search along the push curves of a batch, which runs as it is made.
-
-    Attributes:
-        taken: The steps, if derivatives are wanted.
-    """
-
-    def __init__(
-        self,
-        system: System,
-        start: State,
-        until: Tensor,
-        stops_at_full_load: bool,
-        longest: float,
-        watcher: Watcher | None,
-    ) -> None:
-        self._stops_at_full_load = stops_at_full_load
-        self._longest = longest
-        self._watcher = watcher
-        self._keeps_steps = needs_derivatives((system, start, until))
-        self._count = len(until)
-        self.taken: list[_Taken] = []
-        with torch.no_grad():
-            self._run(_first_path(*detached((system, start, until))))
-
-    def _run(self, path: Path) -> None:
-        no = torch.zeros_like(path.is_rising)
-        self.peak = Peak(path.greatest, path.failures, torch.zeros_like(path.direction))
-        self.ending = Ending(path.state if self._stops_at_full_load else None, no, ~no)
-        if self._watcher:
-            self._watcher(path.sample, path.state)
-        for number in range(1, _MOST_STEPS + 1):
-            path, verdict = self._step(path, number)
-            has_ended = verdict.is_at_limit | verdict.has_full_load
-            has_ended |= verdict.has_collapsed | verdict.has_stalled
-            if bool(has_ended.any()):
-                self._end(path, verdict, places(has_ended))
-                if bool(has_ended.all()):
-                    return
-                path = select(path, places(~has_ended))
-
-    def _step(self, path: Path, number: int) -> tuple[Path, Verdict]:
-        """Try one step of each sample, and take those that are good."""
-        system, state = path.system, path.state
-        aim = next_aim(path, self._longest, self._stops_at_full_load)
-        guess = torch.addcmul(state.point, aim.stride, path.direction)
-        control = aim.control(system, state.point, path.until)
-        step = Step(system, state.history, control, _load_size(path, guess), path.until)
-        outcome = find_equilibrium(step, state.point, guess, _MOST_ITERATIONS)
-
-        found = outcome.trial
-        tangent = Tangent(system, found.response)
-        direction = _direction(system, tangent)
-        rises = direction[-1] > 0
-        buckled = has_buckled(system, found.response, tangent, rises & outcome.has_converged)
-        verdict = judge(path, aim, outcome, direction[-1], buckled, self._stops_at_full_load)
-        if not self._stops_at_full_load:
-            self._note_peaks_ahead(path, aim, verdict.is_at_peak, number)
-
-        is_taken = verdict.is_taken
-        if bool(is_taken.any()):
-            state = chosen(is_taken, system.commit(found.point, state.history), state)
-            self._note_steps(path.sample, aim, state, is_taken, number)
-        is_closing_in = verdict.bracket.isfinite()
-        moved_on = replace(
-            path,
-            state=state,
-            direction=direction.where(is_taken, path.direction),
-            travelled=path.travelled + aim.stride.where(is_taken, 0.0),
-            stride=verdict.stride,
-            bracket=verdict.bracket,
-            is_rising=rises.where(is_taken, path.is_rising & ~verdict.is_at_peak),
-            greatest=torch.maximum(path.greatest, state.point[-1]),
-            failures=(path.failures + 1).masked_fill(is_taken | is_closing_in, 0),
-        )
-        return moved_on, verdict
-
-    def _note_peaks_ahead(self, path: Path, aim: Aim, is_at_peak: Tensor, number: int) -> None:
-        """On a level curve the last point is the peak. So it is where a higher one is known."""
-        load_factor, slope = path.state.point[-1], path.direction[-1]
-        is_level = slope * path.travelled <= PEAK_TOLERANCE * load_factor
-        may_be_highest = load_factor + 2 * slope * aim.stride > path.greatest
-        some = places(is_at_peak & ~is_level & may_be_highest)
-        if len(some):
-            ahead = 2 * aim.stride * path.direction  # twice the step is sure to pass the peak
-            system, state, ahead = select((path.system, path.state, ahead), some)
-            self._note_peak(path.sample[some], peak_ahead(system, state, ahead), number - 1, ahead)
-
-    def _note_steps(
-        self, sample: Tensor, aim: Aim, state: State, is_taken: Tensor, number: int
-    ) -> None:
-        some = places(is_taken)
-        sample = sample[some]
-        self._note_peak(sample, state.point[-1, some], number, None)
-        if self._keeps_steps:
-            self.taken.append(_Taken(number, sample, *select((aim, state.point), some)))
-        if self._watcher:
-            self._watcher(sample, select(state, some))
-
-    def _note_peak(
-        self, sample: Tensor, load_factor: Tensor, number: int, ahead: Tensor | None
-    ) -> None:
-        peak = self.peak
-        is_higher = load_factor > peak.load_factor[sample]
-        higher = sample[is_higher]
-        passing = peak.ahead
-        if self._keeps_steps:
-            passing[:, higher] = 0.0 if ahead is None else ahead[:, is_higher]
-        highest = peak.load_factor.index_copy(0, higher, load_factor[is_higher])
-        self.peak = Peak(highest, peak.step.index_fill(0, higher, number), passing)
-
-    def _end(self, path: Path, verdict: Verdict, some: Tensor) -> None:
-        is_well_past = path.state.point[-1] < _WELL_PAST_PEAK * path.greatest
-        state = path.state if self._stops_at_full_load else None
-        ending = Ending(state, verdict.has_full_load, verdict.has_stalled & ~is_well_past)
-        self.ending = replaced(self.ending, self._count, path.sample[some], select(ending, some))
-
-
-def _first_path(system: System, state: State, until: Tensor) -> Path:
-    direction = _direction(system, Tangent(system, system.respond(state.point, state.history)))
-    zero = torch.zeros_like(until)
-    return Path(
-        sample=torch.arange(len(until), device=until.device),
-        system=system,
-        until=until,
-        state=state,
-        direction=direction,
-        travelled=zero,
-        stride=zero + math.inf,
-        bracket=zero + math.inf,
-        is_rising=direction[-1] > 0,
-        greatest=zero,
-        failures=zero.long(),
-    )
-
-
-def _direction(system: System, tangent: Tangent) -> Tensor:
-    under_load = tangent.under_load()
-    return under_load / work_of(system, under_load)
-
-
-def _load_size(path: Path, guess: Tensor) -> Tensor:
-    """That of the greatest loads so far, or in the first step that of the `guess`."""
-    system = path.system
-    assert system.scaled is not None
-    factor = torch.maximum(path.greatest, path.state.point[-1].abs())
-    scaled = factor.where(factor > 0, guess[-1]) * system.size_of_forces(system.scaled.forces)
-    return system.size_of_forces(system.constant.forces) + scaled
-
-
 def _retrace(
-    system: System, state: State, until: Tensor, taken: list[_Taken], last_steps: Tensor
+    system: System, state: State, until: Tensor, taken: list[Taken], last_steps: Tensor
 ) -> State:
     """The state of each sample after its step of the number `last_steps`, with derivatives."""
     count = len(until)

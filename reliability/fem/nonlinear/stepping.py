@@ -6,6 +6,7 @@ a small change of the inputs leaves them as they are, and the derivatives are ex
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 
 import torch
 from torch import Tensor
@@ -14,13 +15,24 @@ from reliability.fem.nonlinear.control import Control, distances, movements, wor
 from reliability.fem.nonlinear.newton import Outcome
 from reliability.fem.nonlinear.system import State, System
 
-PEAK_TOLERANCE = 1e-5  # of the load factor
+# Softening concrete makes many small peaks. So each is first found roughly, and only the highest is
+# then found closely. Both are shares of the load factor.
+ROUGH_TOLERANCE = 1e-2
+PEAK_TOLERANCE = 1e-5
 _ON_LIMIT = 1e-7  # of `until`, or of the full load
 _MOST_BEND = 0.1  # of the load factor: how far a step may end from both tangents
 _MOST_DIP = 0.002  # and how far below both, which shows that it hides a peak
 _SMALL_STRIDE = 1e-3  # of w so far. What so short a step still leaps over is a true jump.
 _LEAST_STRIDE = 1e-7
 _MOST_FAILURES = 15  # in a row
+
+
+class Goal(Enum):
+    """Where a push stops, unless some node has first moved as far as it may."""
+
+    FULL_LOAD = "at a load factor of 1"
+    LIMIT = "only there"
+    PEAK = "at its first peak"
 
 
 @dataclass(frozen=True)
@@ -70,7 +82,7 @@ def power_of_two(stride: Tensor) -> Tensor:
     return stride.log2().floor().exp2()
 
 
-def next_aim(path: Path, longest_share: float, stops_at_full_load: bool) -> Aim:
+def next_aim(path: Path, longest_share: float, goal: Goal) -> Aim:
     """A whole stride, or the part of it that is predicted to reach the end of the push.
 
     Args:
@@ -90,7 +102,7 @@ def next_aim(path: Path, longest_share: float, stops_at_full_load: bool) -> Aim:
     to_limit = room / (outward + (outward.square() + speed_squared * room).sqrt())
     to_limit, watched = to_limit.nan_to_num(math.inf, math.inf).min(0)
     to_full_load = torch.full_like(stride, math.inf)
-    if stops_at_full_load:
+    if goal is Goal.FULL_LOAD:
         slope = path.direction[-1]
         to_full_load = to_full_load.where(slope <= 0, (1 - path.state.point[-1]) / slope)
 
@@ -106,6 +118,7 @@ class Verdict:
     Attributes:
         is_taken: Whether the sample moves on to the point that was found.
         is_at_peak: Whether a peak lies within the step, and is close enough to be worked out.
+        passes_peak: Whether the step is taken over a peak that has been found only roughly.
         is_at_limit: Whether it has moved as far as it may.
         has_full_load: Whether it has reached λ = 1, if that is where it stops.
         has_collapsed: Whether no stable equilibrium lies next to its state.
@@ -115,6 +128,7 @@ class Verdict:
 
     is_taken: Tensor
     is_at_peak: Tensor
+    passes_peak: Tensor
     is_at_limit: Tensor
     has_full_load: Tensor
     has_collapsed: Tensor
@@ -129,9 +143,10 @@ def judge(
     outcome: Outcome,
     slope_after: Tensor,
     has_buckled: Tensor,
-    stops_at_full_load: bool,
+    goal: Goal,
 ) -> Verdict:
     """Whether to take each step, and how long to make the next."""
+    stops_at_full_load = goal is Goal.FULL_LOAD
     before, after = path.state.point, outcome.trial.point
     rise = after[-1] - before[-1]
     moved = work_of(path.system, after - before)
@@ -149,17 +164,23 @@ def judge(
     scale = torch.maximum(path.greatest, before[-1].abs())
     is_close = gain <= PEAK_TOLERANCE * scale
     is_resolved = is_close | (before[-1] + 2 * gain < path.greatest)
-    turns = path.is_rising & (falls_down | (has_converged & ((slope_after <= 0) | (rise < 0))))
-    closes_in = turns & ~is_resolved
+    ends_lower = (slope_after <= 0) | (rise < 0)
+    dips = rise < torch.minimum(slope_before, slope_after) * moved - torch.minimum(
+        _MOST_DIP * scale, gain / 2
+    )
+    turns = path.is_rising & (falls_down | (has_converged & (ends_lower | dips)))
+    can_wait = (
+        is_sound & (~ends_lower | (gain <= ROUGH_TOLERANCE * scale)) & (goal is not Goal.PEAK)
+    )
+    closes_in = turns & ~is_resolved & ~can_wait
     is_at_peak = path.is_rising & is_resolved & (turns | ~has_converged)
 
     # A step that strays from the tangents at both of its ends may have leapt over something.
     scale = torch.maximum(scale, after[-1].abs())
     off_tangents = torch.stack([rise - slope_before * moved, rise - slope_after * moved]) / scale
     bend = off_tangents.abs().amin(0)
-    hides_peak = path.is_rising & ~is_resolved & (off_tangents.amax(0) < -_MOST_DIP)
     is_small = aim.stride <= _SMALL_STRIDE * path.travelled
-    is_coarse = hides_peak | ((bend > _MOST_BEND) & ~is_small)
+    is_coarse = (bend > _MOST_BEND) & ~is_small
     is_taken = is_sound & ~closes_in & ~is_coarse
 
     half = power_of_two(aim.stride / 2)
@@ -168,8 +189,12 @@ def judge(
     longer = torch.where(is_bracketed, path.stride, 4 * half)
     stride = torch.where(is_taken, longer, shorter)
     stride = torch.where(closes_in | (is_at_peak & is_bracketed), path.stride, stride)
-    still_open = is_taken & is_bracketed & ~is_resolved
+    still_open = is_taken & is_bracketed & ~is_resolved & ~turns
     bracket = torch.where(closes_in | still_open, half, math.inf)
+    if goal is Goal.PEAK:  # the peak may lie in either half of the last bracket, so both are tried
+        bracket = torch.where(
+            is_bracketed & ~is_at_peak & bracket.isinf(), torch.minimum(aim.stride, stride), bracket
+        )
 
     has_collapsed = falls_down & torch.where(path.is_rising, is_close & has_buckled, is_small)
     is_tiny = ~(aim.stride > _LEAST_STRIDE * path.travelled) | aim.stride.isinf()
@@ -178,6 +203,7 @@ def judge(
     return Verdict(
         is_taken=is_taken,
         is_at_peak=is_at_peak,
+        passes_peak=is_taken & turns & ~is_resolved,
         is_at_limit=is_taken & (farthest >= 1 - _ON_LIMIT) & ~has_full_load,
         has_full_load=has_full_load,
         has_collapsed=has_collapsed,
