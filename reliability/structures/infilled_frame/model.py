@@ -10,13 +10,14 @@ openseespy.opensees. Strengths come in MPa and bar diameters in mm; all else is 
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any
 
-from reliability.structures.infilled_frame.strut import Strut, equivalent_strut
+from reliability.structures.infilled_frame.strut import ON_FLOATS, Maths, Strut, equivalent_strut
 
 STATES = ("intact", "damaged_bare", "damaged_infilled")
 STEEL_MODULUS = 200e6  # kPa
-_KPA_PER_MPA = 1e3
+KPA_PER_MPA = 1e3
 _MM_PER_M = 1e3
 
 # OpenSees knows each thing by a number, its tag.
@@ -27,27 +28,27 @@ GRAVITY_PATTERN = 1
 _FIRST_FREE_TAG = 10  # for elements and the struts' materials
 
 # Concrete follows a parabola up to fc, and then a straight line down to its crushing stress.
-_PEAK_STRAIN = 0.002
-_CRUSHING_STRAIN = 0.0035
-_CRUSHING_STRESS = 0.85e3  # kPa for each MPa of fc
+PEAK_STRAIN = 0.002
+CRUSHING_STRAIN = 0.0035
+CRUSHING_STRESS = 0.85e3  # kPa for each MPa of fc
 _CONCRETE_MODULUS = 1e6  # kPa for each MPa of fc: the parabola starts at E_c = 2·fc / 0.002
-_HARDENING = 1e-4  # too little to matter, and a yielded section keeps a stiffness
+HARDENING = 1e-4  # too little to matter, and a yielded section keeps a stiffness
 _TIE_SLACK_STRAIN = -1e-9  # a tie yields at once in compression, so it carries only tension
 
 # Torsion is elastic, with an assumed share of the uncracked GJ.
-_CRACKED_TORSION = 0.1
-_SHEAR_MODULUS = 12.5e6  # kPa
-_TORSION_CONSTANT = 3.2  # J = 0.2·width³·depth, which is 3.2·y³·z in half sizes
+CRACKED_TORSION = 0.1
+SHEAR_MODULUS = 12.5e6  # kPa
+TORSION_CONSTANT = 3.2  # J = 0.2·width³·depth, which is 3.2·y³·z in half sizes
 
 # Concrete fibres in a section. Beams bend mostly about one axis, so need fewer across.
-_FIBRES_IN_DEPTH = 14
-_FIBRES_ACROSS_COLUMN = 4
-_FIBRES_ACROSS_BEAM = 2
-_INTEGRATION_POINTS = 4  # along a member
+FIBRES_IN_DEPTH = 14
+FIBRES_ACROSS_COLUMN = 4
+FIBRES_ACROSS_BEAM = 2
+INTEGRATION_POINTS = 4  # along a member
 _MEMBER_ITERATIONS = ("-iter", 30, 1e-9)  # the limit and tolerance within a force-based member
 # A, E, G, J, Iy and Iz of a beam's rigid end: far stiffer than any member.
-_RIGID_SECTION = (1.0, 3e7, 1e7, 0.1, 0.1, 0.1)
-_MAX_RIGID_SHARE = 0.95  # of the span, so that some beam is left between its rigid ends
+RIGID_SECTION = (1.0, 3e7, 1e7, 0.1, 0.1, 0.1)
+MAX_RIGID_SHARE = 0.95  # of the span, so that some beam is left between its rigid ends
 
 # Restraints on a node's displacements along x, y and z, and its rotations about them; 1 is held.
 _FIXED = (1, 1, 1, 1, 1, 1)
@@ -65,12 +66,12 @@ def bar_area(bars: list[float]) -> float:
 
 def define_materials(ops: Any, fc: float, fy: float) -> None:
     """Concrete with Karsan and Jirsa's unloading and no tension; elastic-plastic steel."""
-    peak = (-_KPA_PER_MPA * fc, -_PEAK_STRAIN)  # compression is negative
-    crushed = (-_CRUSHING_STRESS * fc, -_CRUSHING_STRAIN)
+    peak = (-KPA_PER_MPA * fc, -PEAK_STRAIN)  # compression is negative
+    crushed = (-CRUSHING_STRESS * fc, -CRUSHING_STRAIN)
     ops.uniaxialMaterial("Concrete01", _CONCRETE, *peak, *crushed)
-    yield_stress = _KPA_PER_MPA * fy
+    yield_stress = KPA_PER_MPA * fy
     yield_strain = yield_stress / STEEL_MODULUS
-    ops.uniaxialMaterial("Steel01", _STEEL, yield_stress, STEEL_MODULUS, _HARDENING)
+    ops.uniaxialMaterial("Steel01", _STEEL, yield_stress, STEEL_MODULUS, HARDENING)
     ops.uniaxialMaterial("ElasticPP", _TIE, STEEL_MODULUS, yield_strain, _TIE_SLACK_STRAIN)
 
 
@@ -87,10 +88,10 @@ def define_section(ops: Any, tag: int, section: dict[str, Any], cover: float) ->
     is_column = "bars" in section
     y = section["width"] / 2
     z = section["depth"] / 2
-    torsional_rigidity = _CRACKED_TORSION * _SHEAR_MODULUS * _TORSION_CONSTANT * y**3 * z
+    torsional_rigidity = CRACKED_TORSION * SHEAR_MODULUS * TORSION_CONSTANT * y**3 * z
     ops.section("Fiber", tag, "-GJ", torsional_rigidity)
-    fibres_across = _FIBRES_ACROSS_COLUMN if is_column else _FIBRES_ACROSS_BEAM
-    ops.patch("rect", _CONCRETE, fibres_across, _FIBRES_IN_DEPTH, -y, -z, y, z)
+    fibres_across = FIBRES_ACROSS_COLUMN if is_column else FIBRES_ACROSS_BEAM
+    ops.patch("rect", _CONCRETE, fibres_across, FIBRES_IN_DEPTH, -y, -z, y, z)
 
     bar_y = y - cover
     bar_z = z - cover
@@ -105,11 +106,13 @@ def define_section(ops: Any, tag: int, section: dict[str, Any], cover: float) ->
             ops.layer("straight", _STEEL, 2, bar_area(bars) / 2, -bar_y, level, bar_y, level)
 
 
-def strut_of(frame: dict[str, Any], line: dict[str, Any], fc: float, fm: float) -> Strut:
+def strut_of(
+    frame: Mapping[str, Any], line: Mapping[str, Any], fc: Any, fm: Any, maths: Maths = ON_FLOATS
+) -> Strut:
     """The strut of the infill in one line of the frame, for strengths in MPa."""
     beam = frame["sections"][line["beam"]]
     column = frame["sections"][line["column"]]
-    masonry_strength = _KPA_PER_MPA * fm
+    masonry_strength = KPA_PER_MPA * fm
     return equivalent_strut(
         span=frame["span"],
         length=frame["span"] - column["depth"],
@@ -120,6 +123,7 @@ def strut_of(frame: dict[str, Any], line: dict[str, Any], fc: float, fm: float) 
         modulus=masonry_strength * frame["masonry_modulus_ratio"],
         compressive=masonry_strength,
         shear=masonry_strength * frame["masonry_shear_ratio"],
+        maths=maths,
     )
 
 
@@ -166,7 +170,7 @@ class Model:
         define_materials(ops, self.x["fc"], self.x["fy"])
         for name, tag in self._section_tags.items():
             define_section(ops, tag, self.frame["sections"][name], self.frame["cover"])
-            ops.beamIntegration("Lobatto", tag, tag, _INTEGRATION_POINTS)
+            ops.beamIntegration("Lobatto", tag, tag, INTEGRATION_POINTS)
         # A section's depth lies along x in a column, and along z in a beam.
         ops.geomTransf("Linear", _COLUMN_AXES, 1.0, 0.0, 0.0)
         ops.geomTransf("Linear", _BEAM_AXES, 0.0, 0.0, 1.0)
@@ -212,7 +216,7 @@ class Model:
         is_level = start[2] == end[2]
         axes = _BEAM_AXES if is_level else _COLUMN_AXES
         if rigid:
-            self.ops.element("elasticBeamColumn", tag, *ends, *_RIGID_SECTION, axes)
+            self.ops.element("elasticBeamColumn", tag, *ends, *RIGID_SECTION, axes)
         else:
             section_tag = self._section_tags[section]
             self.ops.element("forceBeamColumn", tag, *ends, axes, section_tag, *_MEMBER_ITERATIONS)
@@ -268,13 +272,13 @@ class Model:
         y = line["y"]
         strut = strut_of(self.frame, line, self.x["fc"], self.x["fm"])
         rigid_length = strut.offset + self.frame["sections"][line["column"]]["depth"] / 2
-        if 2 * rigid_length > _MAX_RIGID_SHARE * span:
+        if 2 * rigid_length > MAX_RIGID_SHARE * span:
             raise ValueError("the strut's two ends meet: the panel is too short for this model")
 
         # The masonry follows a parabola that starts at its modulus, and then keeps its strength.
         area = strut.width * line["wall"]
         stress = strut.strength / area
-        modulus = _KPA_PER_MPA * self.x["fm"] * self.frame["masonry_modulus_ratio"]
+        modulus = KPA_PER_MPA * self.x["fm"] * self.frame["masonry_modulus_ratio"]
         strain = 2 * stress / modulus
         material = next(self._free_tags)
         self.ops.uniaxialMaterial("Concrete01", material, -stress, -strain, -stress, -2 * strain)
