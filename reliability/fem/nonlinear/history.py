@@ -20,9 +20,9 @@ from reliability.fem.nonlinear.pushover import carry_constant_loads
 from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
 
-# With so many steps in it, each rule has a period right to 0.05%. At 2% of damping, the peak of a
-# resonant response is then within about 1%.
-_STEPS_A_PERIOD = {CentralDifferences: 60, AverageAcceleration: 80}
+# In the fundamental period. Drifts and forces feel the higher modes too, and with half as many
+# steps their peaks were measured to be up to 2.6% off.
+_STEPS_A_PERIOD = {CentralDifferences: 120, AverageAcceleration: 160}
 _MOST_SUBSTEPS_FOR_ACCURACY = 8  # a stiffer structure just follows the ground
 _MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
 _STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from reliability.fem.equilibrium import summed
-
 _LARGEST_DENSE = 2000  # entries; so small a matrix is quicker with its zeros
 
 
@@ -42,7 +40,8 @@ class LinearMap:
         y = shared.fixed @ x
         if self.varying is None:
             return y
-        return y + summed(self.varying * x.index_select(0, shared.columns), shared.rows, len(y))
+        terms = self.varying * x.index_select(0, shared.columns)
+        return y.expand(-1, terms.shape[1]).contiguous().index_add_(0, shared.rows, terms)
 
 
 def linear_map(rows: Tensor, columns: Tensor, values: Tensor, shape: tuple[int, int]) -> LinearMap:

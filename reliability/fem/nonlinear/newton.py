@@ -21,7 +21,7 @@ from reliability.fem.nonlinear.line_search import line_along, search_line
 from reliability.fem.nonlinear.system import Response, System
 from reliability.fem.nonlinear.tangent import Tangent
 
-_TOLERANCE = 1e-8  # of the size of the loads
+TOLERANCE = 1e-8  # of the size of the loads
 _ROUNDING = 1e-14  # of the size of the displacements, from which the forces are worked out
 _WORTH_LEAVING = 0.2  # the share of the samples that must be done before it pays to copy the rest
 _FAR_BEYOND = 2.0  # times its limit; a sample that gets so far has run away
@@ -48,6 +48,7 @@ class Step:
     control: Control | None
     load_size: Tensor
     until: Tensor | None = None
+    tolerance: Tensor | float = TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _trial_at(step: Step, point: Tensor) -> Trial:
 def _outcome_of(step: Step, trial: Trial) -> Outcome:
     system = step.system
     noise = _ROUNDING * (system.diagonal * trial.point[:-1].square()).sum(0).sqrt()
-    has_converged = trial.error <= _TOLERANCE * step.load_size + noise
+    has_converged = trial.error <= step.tolerance * step.load_size + noise
     has_converged &= noise.isfinite()
     if step.control is not None:
         has_converged &= step.control.is_met(system, trial.point)

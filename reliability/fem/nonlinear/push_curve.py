@@ -13,7 +13,7 @@ from torch import Tensor
 
 from reliability.fem.nonlinear.batches import chosen, detached, places, replaced, select
 from reliability.fem.nonlinear.control import work_of
-from reliability.fem.nonlinear.newton import Step, find_equilibrium
+from reliability.fem.nonlinear.newton import TOLERANCE, Step, find_equilibrium
 from reliability.fem.nonlinear.peaks import has_buckled, peak_ahead
 from reliability.fem.nonlinear.stepping import (
     PEAK_TOLERANCE,
@@ -32,6 +32,8 @@ LONGEST_STEP = 0.1  # of `until`; a material's history errs only where its strai
 MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
+_PASSING_TOLERANCE = 1e-5  # of the size of the loads
+_CLIMBING = 1e-3  # the least share by which such a step is expected to raise the load
 _WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
 
 Watcher = Callable[[Tensor, State], None]  # is told the samples that took a step, and their state
@@ -136,7 +138,8 @@ class Push:
         aim = next_aim(path, self._longest, self._goal)
         guess = torch.addcmul(state.point, aim.stride, path.direction)
         control = aim.control(system, state.point, path.until)
-        step = Step(system, state.history, control, _load_size(path, guess), path.until)
+        load_size = _load_size(path, guess)
+        step = Step(system, state.history, control, load_size, path.until, _tolerance(path, aim))
         outcome = find_equilibrium(step, state.point, guess, _MOST_ITERATIONS)
 
         found = outcome.trial
@@ -242,6 +245,14 @@ def first_path(system: System, state: State, until: Tensor) -> Path:
 def _direction(system: System, tangent: Tangent) -> Tensor:
     under_load = tangent.under_load()
     return under_load / work_of(system, under_load)
+
+
+def _tolerance(path: Path, aim: Aim) -> Tensor:
+    """A step on the way up leaves only its history behind, so it need not converge as closely."""
+    is_last = aim.is_on_load | (aim.watched >= 0)
+    climbs = path.direction[-1] * aim.stride > _CLIMBING * path.state.point[-1].abs()
+    is_passing = climbs & ~is_last & path.bracket.isinf()
+    return torch.full_like(aim.stride, TOLERANCE).masked_fill(is_passing, _PASSING_TOLERANCE)
 
 
 def _load_size(path: Path, guess: Tensor) -> Tensor:

@@ -142,7 +142,7 @@ class SparseFactors:
     def __init__(self, plan: Plan, numbers: Tensor) -> None:
         self._plan = plan
         self._blocks = []  # A of each stage
-        self._factors = []  # A⁻¹, A⁻¹ U and L
+        self._factors = []  # A⁻¹, -A⁻¹ U and L
         numbers.index_fill_(0, plan.fillers, 1.0)
         for stage, updates in zip(plan.stages, plan.updates, strict=True):
             size, sets = stage.own.shape
@@ -152,8 +152,8 @@ class SparseFactors:
             inverted = inverse(upper[:, :size])
             reduced = upper[:, size:]
             if count:
-                reduced = product(inverted, reduced)
-                numbers.index_add_(0, updates, product(lower, reduced).flatten(0, 2), alpha=-1)
+                reduced = product(-inverted, reduced)
+                numbers.index_add_(0, updates, product(lower, reduced).flatten(0, 2))
             self._blocks.append(upper[:, :size])
             self._factors.append((stage, inverted, reduced, lower))
 
@@ -167,12 +167,12 @@ class SparseFactors:
         for stage, inverted, _, lower in self._factors:
             known.append(times(inverted, _rows(values, stage.own)))
             if len(lower):
-                passed_on = times(lower, known[-1]).flatten(0, 1)
-                values.index_add_(0, stage.neighbours.flatten(), passed_on, alpha=-1)
+                passed_on = times(lower, -known[-1]).flatten(0, 1)
+                values.index_add_(0, stage.neighbours.flatten(), passed_on)
         for stage, _, reduced, lower in reversed(self._factors):
             own = known.pop()
             if len(lower):
-                own = own - times(reduced, _rows(values, stage.neighbours))
+                own = own + times(reduced, _rows(values, stage.neighbours))
             values.index_copy_(0, stage.own.flatten(), own.flatten(0, 1))
         return values[:-1]
 
