@@ -30,16 +30,28 @@ def system_of(
     )
     with torch.no_grad():
         diagonals = [elastic_numbers(connections, parts)[network.diagonal_slots]]
+        to_force = [_to_force(members)]
         for part in parts:
             if isinstance(part.elements, FibreBeams):
                 diagonals.append(part.elements.own_diagonal(part.elastic))
+                to_force.append(part.elements.own_to_force(part.elastic))
     return System(
         parts,
         connections,
         constant=_loading_of(constant, members, parts),
         scaled=None if scaled is None else _loading_of(scaled, members, parts),
         diagonal=stacked(diagonals),
+        to_force=stacked(to_force),
     )
+
+
+def _to_force(members: Members) -> Tensor:
+    """For each unknown, 1 if it is a movement, and otherwise 1 over a usual member's length."""
+    mesh, length = members.mesh, members.geometry.length
+    usual = length.mean(0) if len(length) else length.new_ones(1)
+    moves = mesh.at_nodes[:, : mesh.layout.dimensions].flatten()
+    to_force = (1 / usual).repeat(mesh.pattern.freedoms, 1).index_fill(0, moves, 1.0)
+    return to_force[: mesh.layout.unknowns]
 
 
 def elastic_numbers(connections: Connections, parts: Sequence[Part]) -> Tensor:

@@ -120,6 +120,13 @@ class FibreBeams(Elements):
         of_ends = diagonal(elastic)[: self.rule.modes].reciprocal()
         return self.joined(diagonal(self.at_rest) * self.spans, of_ends)
 
+    def own_to_force(self, elastic: Tensor) -> Tensor:
+        """What turns the residual of each into a force. A moment is divided by the length."""
+        lever = self.length.repeat(self.rule.modes, 1, 1)
+        lever[0] = 1
+        of_sections = 1 / (lever[: self.rule.order, None] * self.spans)
+        return self.joined(of_sections, diagonal(elastic)[: self.rule.modes] / lever)
+
     def respond(self, v: Tensor, own: Tensor, history: Any) -> tuple[Tensor, Tensor, Tensor]:
         e, q = self.split(own)
         forces, slopes = [], []

@@ -128,9 +128,7 @@ class AverageAcceleration:
         diagonal = system.diagonal + torch.nn.functional.pad(inertia.by_mass.detach(), own_rows)
         moving = replace(system, inertia=inertia, diagonal=diagonal)
         strongest = torch.nn.functional.pad(mass * shaking.influence, own_rows)
-        load_size = moving.size_of_forces(
-            strongest * shaking.peak_acceleration + system.constant.forces.abs()
-        )
+        typical_loads = strongest * shaking.peak_acceleration + system.constant.forces.abs()
 
         now = self
         for of_ground in list(ground)[1:]:
@@ -143,7 +141,7 @@ class AverageAcceleration:
             loads = loads + shaking.by_stiffness * system.elastic_forces(known_velocity)
             forces = system.constant.forces + torch.nn.functional.pad(loads, own_rows)
             loaded = replace(moving, constant=replace(system.constant, forces=forces))
-            point = _solve(Step(loaded, now.state.history, None, load_size), now)
+            point = _solve(Step(loaded, now.state.history, None, typical_loads), now)
 
             u = point[: system.unknowns]
             now = AverageAcceleration(

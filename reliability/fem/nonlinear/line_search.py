@@ -108,9 +108,8 @@ def search_line(
         trial = trial_at(line.point_at(share))
         slope = line.slope_at(system, share, trial.response.residual)
         # After a jump, it is enough to be past the steepest fall: Newton's method takes over there.
-        is_found = line.is_enough(share, slope) | (
-            line.is_reversed & (slope.abs() < -_LEVEL * low_slope)
-        )
+        is_past_steepest = line.is_reversed & (slope.abs() < -_LEVEL * low_slope)
+        is_found = is_found | line.is_enough(share, slope) | is_past_steepest
         if bool(is_found.all()):
             break
     return share, trial

@@ -206,7 +206,7 @@ class BoucWen(Material):
     sharpness: Tensor
     beta: Tensor
 
-    LONGEST_PIECE = 0.5  # of x, times n; z is then within 0.1%
+    LONGEST_PIECE = 0.25  # of x, times n; z is then within 0.1%
     SATURATED = 24.0  # this much x, over n, brings z from 0 to 1 within 1e-10
     SHARPEST = 25
     LEAST_BETA = 0.05  # with less, z barely leaves its bound

@@ -22,7 +22,8 @@ from reliability.fem.nonlinear.system import Response, System
 from reliability.fem.nonlinear.tangent import Tangent
 
 TOLERANCE = 1e-8  # of the size of the loads
-_ROUNDING = 1e-14  # of the size of the displacements, from which the forces are worked out
+_ROUNDING = 3e-15  # of stiffness times displacement, from which the forces are worked out
+_MOST_NOISE = 1e-4  # of the size of the loads; with more, a load factor cannot be trusted
 _WORTH_LEAVING = 0.2  # the share of the samples that must be done before it pays to copy the rest
 _FAR_BEYOND = 2.0  # times its limit; a sample that gets so far has run away
 
@@ -39,14 +40,14 @@ class Step:
     Attributes:
         history: That of the state before it.
         control: What fixes the load factor; None if there is none.
-        load_size: That of the greatest loads so far, by `System.size_of_forces`, [samples].
+        loads: The greatest so far, by whose size a residual is judged, [rows, samples].
         until: How far any node may move, [samples]; None for no limit.
     """
 
     system: System
     history: tuple[Any, ...]
     control: Control | None
-    load_size: Tensor
+    loads: Tensor
     until: Tensor | None = None
     tolerance: Tensor | float = TOLERANCE
 
@@ -75,6 +76,8 @@ class _Search:
 
     Attributes:
         start: The point before the step.
+        load_size: That of the step's loads.
+        least_reach: About the root of their elastic energy. A change may always be so long.
         caution: The share of the elastic stiffness that its next tangent gets.
     """
 
@@ -82,6 +85,8 @@ class _Search:
     step: Step
     start: Tensor
     trial: Trial
+    load_size: Tensor
+    least_reach: Tensor
     least_error: Tensor
     caution: Tensor
 
@@ -92,10 +97,19 @@ def find_equilibrium(step: Step, start: Tensor, guess: Tensor, iterations: int) 
     count = guess.shape[1]
     trial = _trial_at(step, guess)
     samples = torch.arange(count, device=guess.device)
-    search = _Search(samples, step, start, trial, trial.error, torch.zeros_like(trial.error))
+    search = _Search(
+        sample=samples,
+        step=step,
+        start=start,
+        trial=trial,
+        load_size=step.system.size_of_forces(step.loads),
+        least_reach=(step.loads.square() / step.system.diagonal).sum(0).sqrt(),
+        least_error=trial.error,
+        caution=torch.zeros_like(trial.error),
+    )
     outcome = None
     for iteration in range(iterations + 1):
-        now = _outcome_of(search.step, search.trial)
+        now = _outcome_of(search)
         is_done = now.has_converged | now.has_run_away | ~now.trial.error.isfinite()
         done = len(is_done) if iteration == iterations else int(is_done.sum())
         if done >= _WORTH_LEAVING * len(is_done):
@@ -114,12 +128,14 @@ def _trial_at(step: Step, point: Tensor) -> Trial:
     return Trial(point, response, step.system.size_of_forces(response.residual))
 
 
-def _outcome_of(step: Step, trial: Trial) -> Outcome:
+def _outcome_of(search: _Search) -> Outcome:
+    step, trial = search.step, search.trial
     system = step.system
-    noise = _ROUNDING * (system.diagonal * trial.point[:-1].square()).sum(0).sqrt()
-    has_converged = trial.error <= step.tolerance * step.load_size + noise
+    noise = _ROUNDING * system.size_of_forces(system.diagonal * trial.point[:-1])
+    has_converged = trial.error <= step.tolerance * search.load_size + noise
     has_converged &= noise.isfinite()
     if step.control is not None:
+        has_converged &= trial.error <= _MOST_NOISE * search.load_size
         has_converged &= step.control.is_met(system, trial.point)
     if step.until is None:
         return Outcome(trial, has_converged, torch.zeros_like(has_converged))
@@ -146,7 +162,7 @@ def _iterate(search: _Search, is_done: Tensor) -> _Search:
     change = change.nan_to_num(0.0, 0.0, 0.0).masked_fill(is_done, 0.0)
 
     # With one mechanism too many the change is vast, so it is held to the size of the step itself.
-    longest = system.size_of_change(trial.point - search.start) + step.load_size
+    longest = system.size_of_change(trial.point - search.start) + search.least_reach
     reach = (longest / system.size_of_change(change)).clamp(max=_MOST_REACH)
     line = line_along(system, trial.point, trial.response.residual, change, reach)
     share = line.first_share()

@@ -32,7 +32,7 @@ def peak_ahead(system: System, state: State, ahead: Tensor) -> Tensor:
     beyond = state.point.detach() + ahead
     target = work_of(system, state.point) + stride
     none = torch.zeros_like(stride, dtype=torch.int64) - 1
-    step = Step(system, state.history, Control(none > 0, none, target), stride)
+    step = Step(system, state.history, Control(none > 0, none, target), system.constant.forces)
     response = system.respond(beyond, state.history)
     tangent = Tangent(system, response)
     corrected = beyond + newton_change(step, tangent, beyond, response.residual)

@@ -33,6 +33,7 @@ MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
 _PASSING_TOLERANCE = 1e-5  # of the size of the loads
+_LOOSE_MARGIN = 1e-4  # of the load factor; more than that tolerance can add to it
 _CLIMBING = 1e-3  # the least share by which such a step is expected to raise the load
 _WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
 
@@ -138,8 +139,9 @@ class Push:
         aim = next_aim(path, self._longest, self._goal)
         guess = torch.addcmul(state.point, aim.stride, path.direction)
         control = aim.control(system, state.point, path.until)
-        load_size = _load_size(path, guess)
-        step = Step(system, state.history, control, load_size, path.until, _tolerance(path, aim))
+        tolerance = _tolerance(path, aim)
+        loads = _greatest_loads(path, guess)
+        step = Step(system, state.history, control, loads, path.until, tolerance)
         outcome = find_equilibrium(step, state.point, guess, _MOST_ITERATIONS)
 
         found = outcome.trial
@@ -156,6 +158,9 @@ class Push:
         if bool(is_taken.any()):
             state = chosen(is_taken, system.commit(found.point, state.history), state)
             self._note_steps(path.sample, aim, state, is_taken, number)
+            # A loosely converged step must not outdo a later one that is level with it.
+            at_least = state.point[-1] * (1 - _LOOSE_MARGIN * (tolerance > TOLERANCE).double())
+            self._note_peak(path.sample[is_taken], at_least[is_taken], number, None)
         is_closing_in = verdict.bracket.isfinite()
         moved_on = replace(
             path,
@@ -196,7 +201,6 @@ class Push:
     ) -> None:
         some = places(is_taken)
         sample = sample[some]
-        self._note_peak(sample, state.point[-1, some], number, None)
         if self._keeps_steps:
             self.taken.append(Taken(number, sample, *select((aim, state.point), some)))
         if self._watcher:
@@ -255,10 +259,10 @@ def _tolerance(path: Path, aim: Aim) -> Tensor:
     return torch.full_like(aim.stride, TOLERANCE).masked_fill(is_passing, _PASSING_TOLERANCE)
 
 
-def _load_size(path: Path, guess: Tensor) -> Tensor:
-    """That of the greatest loads so far, or in the first step that of the `guess`."""
+def _greatest_loads(path: Path, guess: Tensor) -> Tensor:
+    """The sizes of those so far, or in the first step those of the `guess`, [rows, samples]."""
     system = path.system
     assert system.scaled is not None
     factor = torch.maximum(path.greatest, path.state.point[-1].abs())
-    scaled = factor.where(factor > 0, guess[-1]) * system.size_of_forces(system.scaled.forces)
-    return system.size_of_forces(system.constant.forces) + scaled
+    factor = factor.where(factor > 0, guess[-1])
+    return system.constant.forces.abs() + factor * system.scaled.forces.abs()

@@ -132,7 +132,9 @@ def _retrace(
         aim, point = select((one.aim, one.point), needed)
         its_system, before, its_until = select((system, state, until), sample)
         control = aim.control(its_system, before.point, its_until)
-        point = followed(Step(its_system, before.history, control, its_until), point)
+        point = followed(
+            Step(its_system, before.history, control, its_system.constant.forces), point
+        )
         state = replaced(state, count, sample, its_system.commit(point, before.history))
     return state
 

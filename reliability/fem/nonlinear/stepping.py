@@ -196,7 +196,10 @@ def judge(
             is_bracketed & ~is_at_peak & bracket.isinf(), torch.minimum(aim.stride, stride), bracket
         )
 
-    has_collapsed = falls_down & torch.where(path.is_rising, is_close & has_buckled, is_small)
+    jumps_past_limit = is_small & (falls_down | (has_converged & (farthest > 1 + _ON_LIMIT)))
+    has_collapsed = torch.where(
+        path.is_rising, is_close & has_converged & has_buckled, jumps_past_limit
+    )
     is_tiny = ~(aim.stride > _LEAST_STRIDE * path.travelled) | aim.stride.isinf()
     has_failed = ~is_taken & ~closes_in & ~is_at_peak & ~has_collapsed
     has_full_load = is_taken & (after[-1] >= 1 - _ON_LIMIT) & stops_at_full_load

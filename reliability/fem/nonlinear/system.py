@@ -94,8 +94,8 @@ class System:
 
     Attributes:
         scaled: None if there is no load factor.
-        diagonal: The elastic stiffness of each row by itself, [rows, samples]. It turns forces and
-            moments into one unit, so that they can be summed.
+        diagonal: The elastic stiffness of each row by itself, [rows, samples].
+        to_force: What turns the residual of each row into a force, so that they can be compared.
     """
 
     parts: tuple[Part, ...]
@@ -103,6 +103,7 @@ class System:
     constant: Loading
     scaled: Loading | None
     diagonal: Tensor
+    to_force: Tensor
     inertia: Inertia | None = None
 
     @property
@@ -169,8 +170,8 @@ class System:
         return self.nodal_forces([_elastic_forces(part, d) for part, d in pairs])
 
     def size_of_forces(self, forces: Tensor) -> Tensor:
-        """One size for forces on all the rows, [samples]. Its square is an energy."""
-        return (forces.square() / self.diagonal).sum(0).sqrt()
+        """One size for forces on all the rows, [samples]."""
+        return (forces * self.to_force).square().sum(0).sqrt()
 
     def size_of_change(self, change: Tensor) -> Tensor:
         """About the root of the elastic energy of a change of the point, [samples]."""

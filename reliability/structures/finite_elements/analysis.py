@@ -43,6 +43,7 @@ _MOST_CPU_SAMPLES = 2048
 _LEAST_CPU_SAMPLES = 128  # of an elimination
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
+_NEARLY_UPRIGHT = 0.98  # 11°, from which a lean that varies may well come within the next
 _UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
 
 
@@ -193,12 +194,36 @@ class OnDevice:
             for place in self._member[(values < 0).any(1)].tolist():
                 where = self._statement.frame.sections[key][place].key
                 raise InputError(f"{where} is negative with every variable at its median.")
+        self._refuse_columns_that_may_turn(piece)
         self._loads.refuse_upward_gravity(piece)
         self._constant_loads.refuse_upward_gravity(piece)
         nodal_loads = self._loads.at_nodes(piece).abs() + self._constant_loads.at_nodes(piece).abs()
         check_model(self.mesh, members.geometry, nodal_loads)
         if self.nonlinear is not None:
             check_at_medians(self.nonlinear, self.given(piece, 1))
+
+    def _refuse_columns_that_may_turn(self, piece: Piece) -> None:
+        """The usual `up` changes where a lean passes `_UPRIGHT`, which would turn the section."""
+        frame = self._statement.frame
+        if frame.layout.dimensions == 2:
+            return
+        points = self.coordinates(piece)[..., 0]
+        for place in frame.layout.of_kind("beam"):
+            member, section = frame.layout.members[place], frame.made_of[place]
+            in_plan = zip(*(frame.coordinates[node][:2] for node in member.nodes), strict=True)
+            may_lean = any(
+                a.value != b.value and str in map(type, (a.value, b.value)) for a, b in in_plan
+            )
+            is_alike = section.elastic["Iy"].value == section.elastic["Iz"].value
+            is_round = is_alike and not section.fibres and not section.hinges
+            if not may_lean or is_round or any(cell.value != 0 for cell in frame.up[place]):
+                continue
+            chord = points[member.nodes[1]] - points[member.nodes[0]]
+            if chord[2].abs() > _NEARLY_UPRIGHT * chord.norm():
+                raise InputError(
+                    f"member {member.label} is a column whose lean may vary, so it needs an up to "
+                    "fix its section's axes, such as up: [1, 0, 0]."
+                )
 
     def coordinates(self, piece: Piece) -> Tensor:
         """[nodes, dimensions, samples]."""
