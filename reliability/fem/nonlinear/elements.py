@@ -65,6 +65,10 @@ class Elements(ABC):
     def commit(self, v: Tensor, own: Tensor, history: Any) -> tuple[Tensor, Any]:
         """q, and the history once this state has been reached."""
 
+    def has_softened(self, history: Any) -> Tensor | bool:
+        """Whether any of them has begun to lose strength, [samples]."""
+        return False
+
     def linearised(self, slopes: Tensor, elastic: Tensor, caution: Tensor | None) -> Linearised:
         """Their tangent, stiffened by the share `caution` [samples] of the `elastic` one."""
         return Linearised(stiffened(slopes, elastic, caution))
@@ -97,6 +101,9 @@ class AxialElements(Elements):
     def commit(self, v: Tensor, own: Tensor, history: History) -> tuple[Tensor, History]:
         stress, history = self.material.commit(v / self.length, history)
         return stress * self.area, history
+
+    def has_softened(self, history: History) -> Tensor | bool:
+        return self.material.has_softened(history)
 
 
 @dataclass(frozen=True)

@@ -150,6 +150,13 @@ class FibreBeams(Elements):
         )
         return self._with_torque(q, v), committed
 
+    def has_softened(self, history: Any) -> Tensor | bool:
+        has_softened: Tensor | bool = False
+        for section, its_history in zip(self.sections, history, strict=True):
+            for fibres, past in zip(section.fibres, its_history, strict=True):
+                has_softened = has_softened | fibres.material.has_softened(past)
+        return has_softened
+
     def linearised(self, slopes: Tensor, elastic: Tensor, caution: Tensor | None) -> Linearised:
         return _Condensed(self, stiffened(slopes, self.at_rest, caution))
 

@@ -42,6 +42,10 @@ class Material(ABC):
     def is_valid(self) -> Tensor:
         """Where its parameters make sense."""
 
+    def has_softened(self, history: History) -> Tensor | bool:
+        """Whether it has begun to lose strength anywhere, [samples]."""
+        return False
+
 
 @dataclass(frozen=True)
 class Elastic(Material):
@@ -174,6 +178,9 @@ class Concrete(Material):
         slope = reached / recovered
         foot = greatest - recovered
         return (slope * (eta - foot)).clamp(min=0) * -self.strength, (greatest, slope, foot)
+
+    def has_softened(self, history: History) -> Tensor:
+        return history[0].flatten(0, -2).amax(0) > 1
 
     def _envelope(self, eta: Tensor) -> tuple[Tensor, Tensor]:
         """The share of the strength on first loading, and its slope."""

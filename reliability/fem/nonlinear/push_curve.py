@@ -1,7 +1,8 @@
 """The search along the push curves of a batch.
 
-Each sample takes its own steps, which `stepping.py` chooses, and leaves the batch when its push has
-ended. The search needs no derivatives. If they are wanted, the steps that were taken are kept.
+Each sample takes its own steps, which `stepping.py` chooses and `judging.py` judges,
+and leaves the batch when its push has ended.
+The search needs no derivatives. If they are wanted, the steps that were taken are kept.
 """
 
 import math
@@ -13,22 +14,14 @@ from torch import Tensor
 
 from reliability.fem.nonlinear.batches import chosen, detached, places, replaced, select
 from reliability.fem.nonlinear.control import work_of
+from reliability.fem.nonlinear.judging import PEAK_TOLERANCE, EndOfStep, Verdict, judge
 from reliability.fem.nonlinear.newton import TOLERANCE, Step, find_equilibrium
 from reliability.fem.nonlinear.peaks import has_buckled, peak_ahead
-from reliability.fem.nonlinear.stepping import (
-    PEAK_TOLERANCE,
-    Aim,
-    Goal,
-    Path,
-    Verdict,
-    judge,
-    next_aim,
-    power_of_two,
-)
+from reliability.fem.nonlinear.stepping import Aim, Goal, Path, next_aim, power_of_two
 from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
 
-LONGEST_STEP = 0.1  # of `until`; a material's history errs only where its strain turns in a step
+LONGEST_STEP = 0.2  # of `until`; a material's history errs only where its strain turns in a step
 MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
@@ -149,14 +142,16 @@ class Push:
         direction = _direction(system, tangent)
         rises = direction[-1] > 0
         buckled = has_buckled(system, found.response, tangent, rises & outcome.has_converged)
-        verdict = judge(path, aim, outcome, direction[-1], buckled, self._goal)
+        reached = system.commit(found.point, state.history)
+        end = EndOfStep(outcome, direction[-1], buckled, system.has_softened(reached))
+        verdict = judge(path, aim, end, self._goal)
         if self._goal is not Goal.FULL_LOAD:
             self._note_rough_peaks(path, aim, verdict.passes_peak, number)
             self._note_peaks_ahead(path, aim, verdict.is_at_peak, number)
 
         is_taken = verdict.is_taken
         if bool(is_taken.any()):
-            state = chosen(is_taken, system.commit(found.point, state.history), state)
+            state = chosen(is_taken, reached, state)
             self._note_steps(path.sample, aim, state, is_taken, number)
             # A loosely converged step must not outdo a later one that is level with it.
             at_least = state.point[-1] * (1 - _LOOSE_MARGIN * (tolerance > TOLERANCE).double())

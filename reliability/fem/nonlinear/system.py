@@ -164,6 +164,13 @@ class System:
             v = v - load_factor * sag
         return v
 
+    def has_softened(self, state: State) -> Tensor:
+        """Whether any material has begun to lose strength, [samples]."""
+        has_softened = torch.zeros_like(state.point[0], dtype=torch.bool)
+        for part, history in zip(self.parts, state.history, strict=True):
+            has_softened = has_softened | part.elements.has_softened(history)
+        return has_softened
+
     def elastic_forces(self, u: Tensor) -> Tensor:
         """K₀ u, [unknowns, samples]."""
         pairs = zip(self.parts, self.measures(u), strict=True)
