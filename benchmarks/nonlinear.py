@@ -7,8 +7,8 @@ A sample's gap is the greatest over its outputs: five points of its push curve, 
 its history. It is measured from OpenSees with converged steps.
 
 For speed, OpenSees gets the quickest of many settings that keeps every checked sample within 1% of
-its converged answer. Our time is that of `Problem.sample` with no settings, so it includes drawing
-the variables.
+its converged answer, and in a second row within 0.1%. Only hindsight can choose so well. Our time
+is that of `Problem.sample` with no settings, so it includes drawing the variables.
 """
 
 import os
@@ -39,7 +39,7 @@ GEOMETRIES = ("linear", "p_delta", "corotational")
 SAMPLES_OF_A_STRUCTURE = 3
 REPEATS = 3
 LOOPED_SAMPLES = 20
-ALLOWED_GAP = 0.01
+ALLOWED_GAPS = (0.01, 0.001)
 
 
 def seeded_frame(frame_of, seed, in_space):
@@ -143,24 +143,23 @@ def building_in_opensees(keys, folder, substeps, integrator, system):
     return np.array(peaks.split(), float) * (np.nan if failed else 1)
 
 
-def quickest_setting(loop, converged, steps, others):
-    """The CPU time of `loop(steps, *other)`, its gap and that setting, at its quickest within 1%.
+def tried_settings(loop, converged, steps, others):
+    """The CPU time, the gap and the setting of each `loop(steps, *other)` that is worth trying.
 
     Args:
         loop: Returns its CPU time and its answers.
         steps: Numbers of steps, which rise.
     """
     assert np.isfinite(converged).all()
-    found = []
+    tried = []
     for other in others:
         for count in steps:
             seconds, answers = loop(count, *other)
             gap = np.abs(answers / converged - 1).max()
-            if gap <= ALLOWED_GAP:
-                found.append((seconds, gap, (count, *other)))
+            tried.append((seconds, gap, (count, *other)))
+            if gap <= min(ALLOWED_GAPS):
                 break
-    seconds, gap, setting = min(found)
-    return min(seconds, *(loop(*setting)[0] for _ in range(REPEATS))), gap, setting
+    return tried
 
 
 def sampled(case, count):
@@ -172,11 +171,13 @@ def sampled(case, count):
     return seconds / count, table[list(make.MEANS)].to_dict("records"), table[outputs].to_numpy()
 
 
-def print_speed(name, ours, our_gap, quickest):
-    seconds, gap, setting = quickest
-    theirs = seconds / LOOPED_SAMPLES
-    times = f"{1e3 * ours:.3f} | {1e3 * theirs:.2f} | {theirs / ours:.1f}×"
-    print(f"| {name} | {times} | {our_gap:.2%} | {gap:.2%} | {', '.join(map(str, setting))} |")
+def print_speed(name, ours, our_gap, loop, tried):
+    for allowed in ALLOWED_GAPS:
+        seconds, gap, setting = min(entry for entry in tried if entry[1] <= allowed)
+        theirs = min(seconds, *(loop(*setting)[0] for _ in range(REPEATS))) / LOOPED_SAMPLES
+        times = f"{1e3 * ours:.3f} | {1e3 * theirs:.2f} | {theirs / ours:.1f}×"
+        chosen = ", ".join(map(str, setting))
+        print(f"| {name} | {times} | {our_gap:.2%} | {gap:.2%} | {chosen} |", flush=True)
 
 
 def building_speed(count=10_000):
@@ -198,11 +199,11 @@ def building_speed(count=10_000):
                 repeats=1,
             )
 
-        converged = loop(16, "Newmark", "ProfileSPD")[1]
-        others = product(("Newmark", "CentralDifference"), ("ProfileSPD", "BandSPD", "FullGeneral"))
-        quickest = quickest_setting(loop, converged, (1, 2, 3, 4, 6, 8), others)
-    name = "Shear building of 5 storeys, 2,000 accelerations"
-    print_speed(name, ours, np.abs(answers / converged - 1).max(), quickest)
+        converged = loop(32, "Newmark", "ProfileSPD")[1]
+        others = product(("Newmark", "CentralDifference"), ("ProfileSPD", "BandSPD"))
+        tried = tried_settings(loop, converged, (1, 2, 3, 4, 6, 8, 12), others)
+        name = "Shear building of 5 storeys, for 20 s"
+        print_speed(name, ours, np.abs(answers / converged - 1).max(), loop, tried)
 
 
 def frame_speed(count=1000):
@@ -226,9 +227,9 @@ def frame_speed(count=1000):
 
     converged = loop(gaps.PUSH_STEPS, "BandGeneral", 1e-9)[1]
     others = product(("BandGeneral", "ProfileSPD"), (1e-3, 1e-4, 1e-6))
-    quickest = quickest_setting(loop, converged, (2, 3, 4, 5, 7, 10, 14, 20, 30, 50, 100), others)
+    tried = tried_settings(loop, converged, (2, 3, 4, 5, 7, 10, 14, 20, 30, 50, 100), others)
     name = "Pushover of a concrete frame of 4 storeys and 3 bays"
-    print_speed(name, ours, np.abs(answers / converged - 1).max(), quickest)
+    print_speed(name, ours, np.abs(answers / converged - 1).max(), loop, tried)
 
 
 def speed():
