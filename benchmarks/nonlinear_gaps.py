@@ -61,7 +61,7 @@ def our_peaks(case, samples):
 
 
 def their_peaks(case, samples, substeps=SUBSTEPS):
-    peaks = [shake(Twin(case.keys, values | case.constants), substeps) for values in samples]
+    peaks = [shake(case.keys, substeps, values | case.constants) for values in samples]
     return {name: np.array([peak[name] for peak in peaks]) for name in case.keys["outputs"]}
 
 

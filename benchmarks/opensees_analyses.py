@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import openseespy.opensees as ops
 
-from benchmarks.opensees_twin import FORCES, NEGLIGIBLE, named_in
+from benchmarks.opensees_twin import FORCES, NEGLIGIBLE, Twin, named_in, with_values
 
 TOLERANCE = 1e-9  # on the norm of a correction to the displacements, for a model in metres
 ITERATIONS = 25
@@ -18,6 +18,9 @@ SLOW_ITERATIONS = 2000
 UNBALANCE = 1e-3  # kN, which is what the slow iteration may leave
 # A push that stops with less than this share of its peak has found that peak.
 FALLEN = 0.8
+# A fall by this share in one step ends the curve before it. OpenSees' fibre member has then leapt
+# to a crushed state, at a place that changes with the size of the steps.
+LEAP = 0.1
 
 
 class Unfinished(Exception):
@@ -113,6 +116,8 @@ def push(twin, control, steps, load_steps=LOAD_STEPS, system="BandGeneral", tole
         ops.integrator("DisplacementControl", node, direction, size)
         has_converged = ops.analyze(1) == 0
         if has_converged:
+            if ops.getTime() < factors[-1] - LEAP * max(factors):
+                raise Unfinished
             note()
         return has_converged
 
@@ -128,11 +133,10 @@ def push(twin, control, steps, load_steps=LOAD_STEPS, system="BandGeneral", tole
     return Curve(np.array(distances or [0.0]), np.array(factors or [np.nan]))
 
 
-def begin_history(twin):
+def _begin_history(twin, on_mass, on_stiffness):
     """Damp and load the twin, and set the ground going. Returns the record's number of steps."""
     analysis = twin.keys["analysis"]
     choose_solver()
-    on_mass, on_stiffness = _rayleigh_factors(analysis.get("damping", {}))
     apply_for_good(twin, twin.keys.get("loads"))
 
     ops.rayleigh(on_mass, 0.0, 0.0, 0.0)
@@ -155,21 +159,27 @@ def begin_history(twin):
     return len(ground["values"]) - 1
 
 
-def _rayleigh_factors(damping):
+def _rayleigh_factors(keys):
+    damping = keys["analysis"].get("damping", {})
     if "ratio" not in damping:
         return float(damping.get("mass", 0)), float(damping.get("stiffness", 0))
+    Twin(keys, for_modes=True)
+    choose_solver()
     squares = ops.eigen("-fullGenLapack", max(damping["modes"]))
     first, second = (np.sqrt(squares[mode - 1]) for mode in damping["modes"])
     on_stiffness = 2 * damping["ratio"] / (first + second)
     return on_stiffness * first * second, on_stiffness
 
 
-def shake(twin, substeps):
+def shake(keys, substeps, values=None):
     """Each output's peak, [nodes or members], with `substeps` of Newmark's in each `dt`.
 
     The peaks are NaN if OpenSees does not converge.
     """
-    outputs = twin.keys["outputs"]
+    keys = with_values(keys, values or {})
+    damping = _rayleigh_factors(keys)
+    twin = Twin(keys)
+    outputs = keys["outputs"]
     reads_reactions = any(output["result"] in FORCES[twin.size] for output in outputs.values())
     gauges = {name: _gauges(twin, output) for name, output in outputs.items()}
     every_gauge = [gauge for several in gauges.values() for gauge in several]
@@ -184,7 +194,7 @@ def shake(twin, substeps):
         return ops.analyze(1, size) == 0
 
     try:
-        steps = begin_history(twin)
+        steps = _begin_history(twin, *damping)
         note()
         for _ in range(steps * substeps):
             _advance(attempt, twin.keys["analysis"]["dt"] / substeps)

@@ -59,9 +59,14 @@ class Member:
 
 
 class Twin:
-    """The model that OpenSees now holds, without its loads. Making one wipes the last."""
+    """The model that OpenSees now holds, without its loads. Making one wipes the last.
 
-    def __init__(self, keys, values=None):
+    `for_modes` makes Bouc–Wen's material elastic. As we scale that material, the tangent which
+    OpenSees gives it at rest is too low, though its stresses and its first stiffness are right.
+    """
+
+    def __init__(self, keys, values=None, for_modes=False):
+        self.for_modes = for_modes
         self.keys = keys = with_values(keys, values or {})
         self.size = len(next(iter(keys["nodes"].values())))
         self.directions = DIRECTIONS[self.size]
@@ -153,7 +158,10 @@ class Twin:
                 ops.mass(tag, *[float(mass)] * self.size, *inertias)
 
     def _material(self, member):
-        return add_material(next(self.tags), material_of(member.keys, self.keys.get("materials")))
+        material = material_of(member.keys, self.keys.get("materials"))
+        if self.for_modes and material["type"] == "bouc_wen":
+            material["type"] = "elastic"
+        return add_material(next(self.tags), material)
 
     def _add_spring(self, member):
         place = self.directions.index(member.keys["direction"]) + 1

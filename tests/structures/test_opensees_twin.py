@@ -53,7 +53,7 @@ def test_a_bouc_wen_spring():
         lambda v, z: 200 * v * (1 - z**2 * (0.2 + 0.8 * np.sign(z * v))),
     )
     assert expected > 3 / 200
-    assert shake(Twin(keys), 64)["u"] == pytest.approx([expected], rel=1e-3)
+    assert shake(keys, 64)["u"] == pytest.approx([expected], rel=1e-3)
 
 
 @pytest.mark.parametrize(("strength", "on_stiffness"), [(1, 0), (1e3, 0.004)])
@@ -76,7 +76,7 @@ def test_a_hinged_column_that_yields_or_is_damped(strength, on_stiffness):
         lambda v, z: 200 * v * (abs(z) < strength or z * v < 0),
     )
     assert expected > 3 / 200
-    assert shake(Twin(keys), 8)["drift"] == pytest.approx([expected / 3], rel=1e-3)
+    assert shake(keys, 8)["drift"] == pytest.approx([expected / 3], rel=1e-3)
 
 
 def test_the_combined_mechanism_of_a_portal():
