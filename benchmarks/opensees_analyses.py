@@ -268,6 +268,10 @@ def _force_gauge(twin, member, result):
         else:
             start, end = np.split(forces, 2, axis=1)
             tension = np.stack([-start[:, 0], end[:, 0]])
+        if not is_beam:  # OpenSees was given a truss's load at its nodes
+            tension = tension.reshape(-1, 1) + member.load[0] * member.length * np.array(
+                [-0.5, 0.5]
+            )
         if result != "moment":
             return {"axial": np.abs(tension), "tension": tension, "compression": -tension}[result]
         return _moments_along(member, start, end) if is_beam else np.zeros(1)

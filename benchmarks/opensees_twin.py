@@ -27,7 +27,8 @@ COLUMN_ANGLE = np.radians(2.6)
 def with_values(stated, values):
     """`stated`, with a number for each name in `values` and each product, as in "-1.2 * q"."""
     if isinstance(stated, dict):
-        return {key: with_values(entry, values) for key, entry in stated.items()}
+        # The result `fy` is a reaction, whatever variable has that name.
+        return {key: x if key == "result" else with_values(x, values) for key, x in stated.items()}
     if isinstance(stated, list):
         return [with_values(entry, values) for entry in stated]
     if not isinstance(stated, str):
@@ -110,9 +111,9 @@ class Twin:
     def _load_member(self, member, load):
         if not load.any():
             return
+        local = member.axes @ load
+        member.load += local
         if member.keys["type"] == "beam":
-            local = member.axes @ load
-            member.load += local
             ops.eleLoad("-ele", member.tag, "-type", "-beamUniform", *local[1:], local[0])
             return
         moments = [0.0] * (len(self.directions) - self.size)
