@@ -46,11 +46,12 @@ def push_both(frame, geometry, samples, steps=PUSH_STEPS):
     distances = [drift * frame.height for drift in DRIFTS]
     case = pushed(frame, geometry, until="reach")
     ours = evaluated(case.problem(design={"reach": distances}), samples)["factor"]
+    ours = ours.cpu().numpy().reshape(len(distances), -1).T
     theirs = []
     for values in samples:
         curve = push(Twin(case.keys, values | {"reach": distances[-1]}), (case.roof, "ux"), steps)
         theirs.append([curve.load_factor(distance) for distance in distances])
-    return Answers({"factor": ours.cpu().numpy().T}, {"factor": np.array(theirs)})
+    return Answers({"factor": ours}, {"factor": np.array(theirs)})
 
 
 def our_peaks(case, samples):

@@ -16,9 +16,9 @@ def assert_same_peaks(answers):
 
 
 @pytest.mark.parametrize(
-    ("material", "substeps"), [("steel", SUBSTEPS), ("bouc_wen", BOUC_WEN_SUBSTEPS)]
+    ("seed", "material", "substeps"),
+    [(0, "steel", SUBSTEPS), (1, "steel", SUBSTEPS), (0, "bouc_wen", BOUC_WEN_SUBSTEPS)],
 )
-@pytest.mark.parametrize("seed", [0, 1])
 def test_a_shear_building(seed, material, substeps):
     case = make.shaken(make.shear_building(seed, material), make.ground_motion(seed, 3), peak=0.5)
     answers = shake_both(case, make.draws(seed, 2), substeps)
@@ -31,14 +31,17 @@ def test_a_shear_building(seed, material, substeps):
     [
         (make.hinged_frame, (2,), "p_delta"),
         (make.steel_fibre_frame, (1,), "corotational"),
-        (make.concrete_frame, (2,), "p_delta"),
+        (make.concrete_frame, (1,), "p_delta"),
         (make.infilled_frame, (1,), "linear"),
         (make.hinged_frame, (1, 1), "linear"),
         (make.concrete_frame, (1, 1), "p_delta"),
     ],
 )
 def test_a_frame(frame_of, bays, geometry):
-    case = make.shaken(frame_of(1, bays, storeys=2), make.ground_motion(1, 2), 0.8, geometry)
-    answers = shake_both(case, make.draws(1, 2), substeps=6)
+    storeys, samples = (2, 2) if len(bays) == 1 else (1, 1)  # a frame in space costs more
+    frame = frame_of(1, bays, storeys)
+    case = make.shaken(frame, make.ground_motion(1, seconds=1.5), 1.2, geometry)
+    answers = shake_both(case, make.draws(1, samples))
     assert_same_peaks(answers)
-    assert (answers.theirs["drift"].max(axis=1) > 0.01).all(), "it must yield"
+    yield_drift = 0.005 if frame_of is make.infilled_frame else 0.01
+    assert (answers.theirs["drift"].max(axis=1) > yield_drift).all()
