@@ -31,8 +31,8 @@ def bind_models(
         bound |= quantities
         are_plain = all(is_plain(root, frozenset(fixed)) for root in inputs)
         for quantity, one in quantities.items():
-            is_structure = one.may_fail and not one.external
-            if not (is_structure and are_plain and one.names.isdisjoint(intricate)):
+            is_elastic_structure = one.may_fail and one.smooth and not one.external
+            if not (is_elastic_structure and are_plain and one.names.isdisjoint(intricate)):
                 intricate.add(quantity)
     return bound, frozenset(intricate)
 

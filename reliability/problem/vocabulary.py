@@ -30,8 +30,8 @@ class Vocabulary(Collection[str]):
         formulas: All named formulas. One has a value there if all that it reads does.
         sizes: The number of entries of each name that is a vector.
         entry_labels: For a vector over the members or nodes of a structure, each entry's own.
-        intricate_models: The outputs of every model but a structure whose inputs are all plain, in
-            the sense of `hidden_regions.is_plain`.
+        intricate_models: The outputs of every model but an elastic structure whose inputs are all
+            plain, in the sense of `hidden_regions.is_plain`.
         texts: The different texts in each text column of the designs.
         compared_texts: Each (column, text) that an expression has compared so far.
         warnings: Those on the expressions that have been parsed so far, each once.

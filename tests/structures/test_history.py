@@ -50,7 +50,7 @@ def building(storeys=3, spring=None, **options):
 
 
 def exact_response(mass, stiffness, damping, ground):
-    """u [times, unknowns] of a linear system, for a ground motion that is linear between its values."""
+    """u [times, unknowns] of a linear system, for a motion that is linear between its values."""
     count = len(mass)
     dynamics = np.block(
         [

@@ -17,7 +17,7 @@ def tensor(values):
 
 
 def analyse(keys, vectors=None, **values):
-    """Each output by name, [samples] or [samples, entries]. Each of the `vectors` is [..., entries]."""
+    """Each output by name, [samples] or [samples, entries]. A vector is [..., entries]."""
     names = {name: tensor(x).reshape(1, -1) for name, x in values.items()}
     names |= {
         name: tensor(x).reshape(1, -1, np.shape(x)[-1]) for name, x in (vectors or {}).items()

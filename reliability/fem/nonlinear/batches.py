@@ -76,7 +76,7 @@ def chosen(mask: Tensor, if_true: Record, if_false: Record) -> Record:
     return mapped(lambda a, b: a if a is b else torch.where(mask, a, b), if_true, if_false)
 
 
-def without_repeats(x: Tensor, axis: int = -1) -> Tensor:
-    """`x` with a size of 1 on an axis along which it does not change, unless it has a derivative."""
-    first = x.narrow(axis, 0, 1)
+def without_repeats(x: Tensor) -> Tensor:
+    """`x` as one value for all the samples, if they have the same and it has no derivative."""
+    first = x[..., :1]
     return first if not x.requires_grad and bool((x == first).all()) else x

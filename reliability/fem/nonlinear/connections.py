@@ -13,9 +13,9 @@ from reliability.fem.nonlinear.fibre_beams import Lobatto
 from reliability.fem.nonlinear.linear_map import LinearMap, linear_map
 from reliability.fem.nonlinear.sparse_factors import Plan
 
-BARS = ("truss", "beam")
-BEAMS = ("beam",)
-SPRINGS = ("spring",)
+BARS: tuple[str, ...] = ("truss", "beam")
+BEAMS: tuple[str, ...] = ("beam",)
+SPRINGS: tuple[str, ...] = ("spring",)
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,12 @@ class Section:
 
     def elastic_stiffness(self) -> Tensor:
         """[order, order, members, samples]."""
-        first, *others = (some.elastic_stiffness() for some in self.fibres)
-        return sum(others, first).expand(-1, -1, self.members, -1)
+        stiffness = _total([some.elastic_stiffness() for some in self.fibres])
+        return stiffness.expand(-1, -1, self.members, -1)
+
+
+def _total(of_materials: list[Tensor]) -> Tensor:
+    return sum(of_materials[1:], start=of_materials[0])
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ class FibreBeams(Elements):
         return _Condensed(self, self.at_rest).stiffness
 
     def own_diagonal(self, elastic: Tensor) -> Tensor:
-        """The elastic stiffness that goes with each e, and the flexibility that goes with each q."""
+        """The elastic stiffness that goes with each e, and the flexibility with each q."""
         of_ends = diagonal(elastic)[: self.rule.modes].reciprocal()
         return self.joined(diagonal(self.at_rest) * self.spans, of_ends)
 
@@ -133,10 +137,8 @@ class FibreBeams(Elements):
         for section, its_e, its_history in zip(self.sections, self._parts(e), history, strict=True):
             pairs = zip(section.fibres, its_history, strict=True)
             of_materials = [fibres.respond(its_e, past) for fibres, past in pairs]
-            for total, (first, *others) in zip(
-                (forces, slopes), zip(*of_materials, strict=True), strict=True
-            ):
-                total.append(sum(others, first))
+            forces.append(_total([force for force, _ in of_materials]))
+            slopes.append(_total([slope for _, slope in of_materials]))
         spans = self.spans
         excess = (torch.cat(forces, -2) - self.rule.section_forces(q)) * spans
         misfit = v[: self.rule.modes] - self.rule.summed(e * spans)

@@ -53,7 +53,7 @@ class Fusion:
     def _compiled_form(self, function: Callable[..., Any]) -> Callable[..., Any]:
         with self._lock:
             if function not in self._compiled:
-                self._compiled[function] = torch.compile(
+                self._compiled[function] = torch.compile(  # type: ignore[call-overload]
                     function, dynamic=True, recompile_limit=_MOST_KERNELS
                 )
             return self._compiled[function]

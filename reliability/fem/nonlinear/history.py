@@ -115,7 +115,7 @@ def _at_rest(system: System, count: int) -> Tangent:
 
 @torch.no_grad()
 def _rule_of(shaking: Shaking, least_substeps: Tensor, is_chosen: bool) -> tuple[Tensor, Tensor]:
-    """Whether each sample goes by central differences, and its number of substeps; 0 for no answer."""
+    """Whether each sample goes by central differences, and its substeps; 0 for no answer."""
     system = shaking.system
     # Rayleigh's quotient of the deflection under the masses' own weight, acting along the ground.
     weight = shaking.mass * shaking.influence

@@ -63,7 +63,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The last trial of each sample, whether that is in equilibrium, and whether it has run away."""
+    """The last trial of each sample, whether it is in equilibrium, and whether it ran away."""
 
     trial: Trial
     has_converged: Tensor

@@ -105,9 +105,7 @@ class Push:
         no_steps = torch.zeros_like(path.sample)
         self.taken: list[Taken] = []
         self.peak = Peak(path.greatest, no_steps, torch.zeros_like(path.direction))
-        self.rough = RoughPeak(
-            torch.zeros_like(path.greatest), no_steps, replace(path, system=None)
-        )
+        self.rough = RoughPeak(torch.zeros_like(path.greatest), no_steps, _without_system(path))
         self.ending = Ending(path.state if goal is Goal.FULL_LOAD else None, no, ~no)
         self._run(path)
 
@@ -175,7 +173,7 @@ class Push:
         some = places(passes_peak & (guess > self.rough.load_factor[path.sample]))
         if len(some):
             before = replace(
-                path, system=None, stride=aim.stride, bracket=power_of_two(aim.stride / 2)
+                _without_system(path), stride=aim.stride, bracket=power_of_two(aim.stride / 2)
             )
             rough = RoughPeak(guess, torch.full_like(path.sample, number - 1), before)
             self.rough = replaced(self.rough, self._count, path.sample[some], select(rough, some))
@@ -239,6 +237,11 @@ def first_path(system: System, state: State, until: Tensor) -> Path:
         greatest=zero,
         failures=zero.long(),
     )
+
+
+def _without_system(path: Path) -> Path:
+    """For keeping: the system is large, and is the same all along the path."""
+    return replace(path, system=None)  # type: ignore[arg-type]
 
 
 def _direction(system: System, tangent: Tangent) -> Tensor:

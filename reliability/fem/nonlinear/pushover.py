@@ -36,7 +36,7 @@ def greatest_load_factor(
 ) -> Tensor:
     """The greatest λ before any node has moved by `until` [samples].
 
-    It is 0 where the constant loads cannot be carried, infinite where the scaled loads are all zero,
+    It is 0 where the constant loads cannot be carried, infinite where the scaled loads are zero,
     and NaN where the steps did not converge.
     """
     assert system.scaled is not None

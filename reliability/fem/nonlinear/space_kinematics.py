@@ -53,7 +53,7 @@ def _usable(x: Tensor, is_followed: bool) -> Tensor:
 
 
 def _deformations(d: Tensor, length: Tensor) -> Tensor:
-    """v [6, ...], from d [9, ...]. Vectors are in the beam's first axes, with the components first."""
+    """v [6, ...], from d [9, ...]. Vectors are [3, ...], in the axes of the beam as built."""
     stretch, chord = stretched(length, d[0], d[6:8])
     # The rotation vector of each end, [3, 2, ...]. A slope toward z is a turn about -y.
     roll = torch.stack([d[8] - d[5] / 2, d[8] + d[5] / 2])

@@ -71,9 +71,10 @@ class Plan:
             self.stages.append(_Stage(next(on_device), next(on_device), *blocks))
         self.size += 1
 
-        row, column = (torch.as_tensor(np.concatenate(x), device=device) for x in (rows, columns))
-        is_used = (row < unknowns) & (column < unknowns)
-        self._keys, order = (row * (unknowns + 1) + column)[is_used].sort()
+        all_rows = torch.as_tensor(np.concatenate(rows), device=device)
+        all_columns = torch.as_tensor(np.concatenate(columns), device=device)
+        is_used = (all_rows < unknowns) & (all_columns < unknowns)
+        self._keys, order = (all_rows * (unknowns + 1) + all_columns)[is_used].sort()
         self._slots = is_used.nonzero()[order, 0]
         self.updates = [
             self.slots(x.neighbours[:, None], x.neighbours).flatten() for x in self.stages

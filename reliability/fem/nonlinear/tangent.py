@@ -73,7 +73,7 @@ class Tangent:
             for (rows, linearised, slopes), d, gap in zip(
                 self._parts, system.measures(u), gaps, strict=True
             ):
-                if rows.rule:
+                if rows.rule and gap is not None:
                     v = d if slopes is None else times(slopes.of_deformations, d)
                     forces = times(linearised.stiffness, v - gap)
                     changes.append(linearised.own_change(forces, residual[rows.own]))

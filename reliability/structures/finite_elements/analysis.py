@@ -29,6 +29,10 @@ from reliability.structures.finite_elements.nonlinear_analysis import (
     NonlinearAnalysis,
 )
 from reliability.structures.finite_elements.numbers import Column, Expressions, Piece, Values
+from reliability.structures.finite_elements.orientation import (
+    refuse_columns_that_may_turn,
+    with_usual_up,
+)
 from reliability.structures.finite_elements.results import Picker
 from reliability.structures.finite_elements.stated_analysis import NONLINEAR
 from reliability.structures.finite_elements.stated_loads import LoadSet
@@ -43,8 +47,6 @@ _MOST_CPU_SAMPLES = 2048
 _LEAST_CPU_SAMPLES = 128  # of an elimination
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
-_NEARLY_UPRIGHT = 0.98  # 11°, from which a lean that varies may well come within the next
-_UPRIGHT = 0.999  # the cosine from the vertical, within which a member is a column: 2.6°
 
 
 class Analysis:
@@ -194,36 +196,13 @@ class OnDevice:
             for place in self._member[(values < 0).any(1)].tolist():
                 where = self._statement.frame.sections[key][place].key
                 raise InputError(f"{where} is negative with every variable at its median.")
-        self._refuse_columns_that_may_turn(piece)
+        refuse_columns_that_may_turn(self._statement.frame, self.coordinates(piece)[..., 0])
         self._loads.refuse_upward_gravity(piece)
         self._constant_loads.refuse_upward_gravity(piece)
         nodal_loads = self._loads.at_nodes(piece).abs() + self._constant_loads.at_nodes(piece).abs()
         check_model(self.mesh, members.geometry, nodal_loads)
         if self.nonlinear is not None:
             check_at_medians(self.nonlinear, self.given(piece, 1))
-
-    def _refuse_columns_that_may_turn(self, piece: Piece) -> None:
-        """The usual `up` changes where a lean passes `_UPRIGHT`, which would turn the section."""
-        frame = self._statement.frame
-        if frame.layout.dimensions == 2:
-            return
-        points = self.coordinates(piece)[..., 0]
-        for place in frame.layout.of_kind("beam"):
-            member, section = frame.layout.members[place], frame.made_of[place]
-            in_plan = zip(*(frame.coordinates[node][:2] for node in member.nodes), strict=True)
-            may_lean = any(
-                a.value != b.value and str in map(type, (a.value, b.value)) for a, b in in_plan
-            )
-            is_alike = section.elastic["Iy"].value == section.elastic["Iz"].value
-            is_round = is_alike and not section.fibres and not section.hinges
-            if not may_lean or is_round or any(cell.value != 0 for cell in frame.up[place]):
-                continue
-            chord = points[member.nodes[1]] - points[member.nodes[0]]
-            if chord[2].abs() > _NEARLY_UPRIGHT * chord.norm():
-                raise InputError(
-                    f"member {member.label} is a column whose lean may vary, so it needs an up to "
-                    "fix its section's axes, such as up: [1, 0, 0]."
-                )
 
     def coordinates(self, piece: Piece) -> Tensor:
         """[nodes, dimensions, samples]."""
@@ -237,16 +216,11 @@ class OnDevice:
         return torch.cat([stated, first + share * (second - first)])
 
     def _geometry(self, piece: Piece) -> Geometry:
-        """In space, a member without an `up` takes the global z, or as a column the global x."""
         coordinates = self.coordinates(piece)
         if self.mesh.layout.dimensions == 2:
             return geometry_of(self.mesh, coordinates, None)
         stated = self._analysis.up.at(piece, self._device).unflatten(0, (-1, 3))[self._member]
-        first, second = coordinates.detach()[self.mesh.on_device(self.mesh.layout.ends.T)]
-        chord = second - first
-        is_column = chord[:, 2].abs() > _UPRIGHT * chord.norm(dim=1)
-        usual = torch.stack([is_column, torch.zeros_like(is_column), ~is_column], 1).to(chord.dtype)
-        up = torch.where((stated == 0).all(1, keepdim=True), usual, stated)
+        up = with_usual_up(self.mesh, coordinates, stated)
         return geometry_of(self.mesh, coordinates, up)
 
     def _members(self, piece: Piece) -> tuple[Members, dict[str, Tensor]]:

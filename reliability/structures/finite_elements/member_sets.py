@@ -55,7 +55,7 @@ class Validity:
         """A sentence for each that fails in any sample."""
         for holds, keys, rule in self.checks:
             for place in (~holds).any(-1).nonzero()[:, -1].tolist():
-                yield f"{keys[place]}: with every variable at its median, this does not hold: {rule}."
+                yield f"{keys[place]}: at the variables' medians, this does not hold: {rule}."
 
 
 class MemberSets:
@@ -109,7 +109,7 @@ class MemberSets:
     def elastic_sections(
         self, members: Members, piece: Piece
     ) -> Iterator[tuple[list[int], Tensor]]:
-        """The members of each fibre section, and its stiffness at rest; NaN where it is not valid."""
+        """The members of each fibre section, and its stiffness at rest; NaN if it is not valid."""
         for some in self.sets:
             for places in self._by_section(some.places.tolist()) if some.points else ():
                 validity = Validity()
@@ -170,15 +170,15 @@ class _Reader:
         by_material: dict[str, list[tuple[Shape, ...]]] = defaultdict(list)
         for of_members in zip(*stated, strict=True):
             by_material[of_members[0].material.key].append(of_members)
-        fibres = []
+        of_materials = []
         for shapes in by_material.values():
             offset, level, area = side_by_side([self._fibres(of_members) for of_members in shapes])
             distances = [level] if self.members.mesh.planes == 1 else [offset, level]
             arms = torch.stack([torch.ones_like(area), *(-distance for distance in distances)])
-            fibres.append(
+            of_materials.append(
                 Fibres(self._material([shape.material for shape in shapes[0]]), arms, area)
             )
-        return Section(len(places), tuple(fibres))
+        return Section(len(places), tuple(of_materials))
 
     def _fibres(self, of_members: Sequence[Shape]) -> Tensor:
         shape = of_members[0]

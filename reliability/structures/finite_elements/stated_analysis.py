@@ -179,7 +179,7 @@ def _suite_of(records: list[Record]) -> Suite:
     times = round(max(record.dt * (len(record.acceleration) - 1) for record in records) / dt) + 1
     if not 2 * len(records) <= times * len(records) <= MAX_SUITE_VALUES:
         raise InputError(
-            f"the records must have 2 or more values each, and {MAX_SUITE_VALUES:,} or fewer in all."
+            f"records have 2 or more values each, and {MAX_SUITE_VALUES:,} or fewer in all."
         )
     columns = []
     for record in records:
@@ -194,7 +194,8 @@ def _suite_of(records: list[Record]) -> Suite:
 def _parse_damping(entry: Any) -> tuple[dict[str, Cell], tuple[int, int] | None]:
     if not isinstance(entry, Mapping):
         raise InputError(
-            f"expected {{ratio: 0.05, modes: [1, 3]}} or {{mass: a0, stiffness: a1}}, got {brief(entry)}."
+            "expected {ratio: 0.05, modes: [1, 3]} or {mass: a0, stiffness: a1}, got "
+            f"{brief(entry)}."
         )
     given = mapping(entry, ("mass", "stiffness", "ratio", "modes"))
     cells = {key: cell(x, f"analysis.damping.{key}") for key, x in given.items() if key != "modes"}

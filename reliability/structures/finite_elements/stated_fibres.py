@@ -107,7 +107,7 @@ def _parse_shape(
 
 
 def _add_bars(values: dict[str, Any], given: Mapping[str, Any], size: int) -> int:
-    """Add the area of each and the end of their row to `values`, and return how many fibres they are."""
+    """Add their area and the end of their row to `values`, and return how many fibres they are."""
     if "level" not in given and "at" not in given:
         raise InputError("bars need a level, or at: [offset, level].")
     if ("diameter" in given) == ("area" in given):

@@ -64,7 +64,8 @@ class MemberSection:
     def yielding_cells(self) -> list[Cell]:
         """Those that are not among the `elastic` ones."""
         shapes = self.fibres.shapes if self.fibres else ()
-        cells = [one for owner in (*self.materials, *shapes) for one in owner.cells.values()]
+        cells = [one for material in self.materials for one in material.cells.values()]
+        cells += [one for shape in shapes for one in shape.cells.values()]
         return cells + [moment for moment in self.hinges or () if moment is not None]
 
 

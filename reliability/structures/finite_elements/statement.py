@@ -214,6 +214,6 @@ def _check_masses(statement: Statement) -> None:
         )
     if options.modes and max(options.modes) > statement.modes:
         raise InputError(
-            f"analysis.damping: mode {max(options.modes)} is named, but only {statement.modes} free "
-            "direction(s) have mass."
+            f"analysis.damping: mode {max(options.modes)} is named, but only {statement.modes} "
+            "free direction(s) have mass."
         )

@@ -5,8 +5,10 @@ from torch import Tensor
 
 from reliability.errors import InputError, warn
 from reliability.fem.elastic import Loads
+from reliability.fem.nonlinear.fibre_beams import FibreBeams
 from reliability.fem.nonlinear.history import carry_loads
 from reliability.fem.nonlinear.pushover import greatest_load_factor
+from reliability.fem.nonlinear.small_matrices import diagonal, pivots
 from reliability.fem.nonlinear.snapshot import Snapshot, setting_of
 from reliability.fem.nonlinear.system import State, System
 from reliability.structures.finite_elements.nonlinear_analysis import Given, NonlinearAnalysis
@@ -14,6 +16,7 @@ from reliability.structures.finite_elements.nonlinear_analysis import Given, Non
 # P L² / EI, beyond which the bow of a member adds over 5% to its moments or takes 2% of its sway
 # stiffness. It is a twentieth of Euler's load.
 _SLENDER = 0.5
+_IN_ONE_LINE = 1e-10  # what is left of a stiffness once the others are released, as a share of it
 _SPAN_EXCESS = 1.02  # of the plastic moment; less is within what the model can claim
 
 
@@ -23,14 +26,7 @@ def check_at_medians(analysis: NonlinearAnalysis, given: Given) -> None:
     case = analysis.case(given)
     for fault in case.validity.faults():
         raise InputError(fault)
-    for part in case.system.parts:
-        for place in part.rows.members[
-            ~part.elastic.isfinite().flatten(0, 1).all(0)[:, 0]
-        ].tolist():
-            label = analysis.statement.frame.layout.members[place].label
-            raise InputError(
-                f"the fibres of member {label} cannot resist bending: they lie in one line."
-            )
+    _refuse_fibres_in_one_line(analysis, case.system)
 
     state = _highest_state(case.system, case.numbers.get("until"))
     if state is None:
@@ -40,6 +36,19 @@ def check_at_medians(analysis: NonlinearAnalysis, given: Given) -> None:
     _warn_of_span_moments(analysis, case.system, snapshot)
     if analysis.statement.options.geometry != "linear":
         _warn_of_slender_members(analysis, case.system, state, given)
+
+
+def _refuse_fibres_in_one_line(analysis: NonlinearAnalysis, system: System) -> None:
+    for part in system.parts:
+        if not isinstance(part.elements, FibreBeams):
+            continue
+        stiffness = part.elements.at_rest[:, :, 0, :, 0]
+        can_bend = (pivots(stiffness) > _IN_ONE_LINE * diagonal(stiffness)).all(0)
+        for place in part.rows.members[~can_bend].tolist():
+            label = analysis.statement.frame.layout.members[place].label
+            raise InputError(
+                f"the fibres of member {label} cannot resist bending: they lie in one line."
+            )
 
 
 def _highest_state(system: System, until: Tensor | None) -> State | None:
@@ -59,8 +68,8 @@ def _highest_state(system: System, until: Tensor | None) -> State | None:
         )
     if bool(factor.isnan()):
         warn(
-            "with every variable at its median, the pushover does not reach its end. Check that the "
-            "loads move some node, and that a hinge can form wherever the moment is greatest."
+            "with every variable at its median, the pushover does not reach its end. Check that "
+            "the loads move some node, and that a hinge can form wherever the moment is greatest."
         )
     return max(states, key=lambda state: float(state.point[-1]), default=None)
 
@@ -92,8 +101,8 @@ def _warn_of_span_moments(analysis: NonlinearAnalysis, system: System, snapshot:
             member = analysis.statement.frame.layout.members[int(part.rows.members[worst])]
             warn(
                 f"member {member.label} reaches a moment of {float(within[worst]):.4g} within its "
-                f"span at the medians, and its plastic moment is {float(limit[worst]):.4g}. A hinge "
-                "forms only at a node, so the structure seems too strong. Divide the member."
+                f"span at the medians, and its plastic moment is {float(limit[worst]):.4g}. A "
+                "hinge forms only at a node, so the structure seems too strong. Divide the member."
             )
 
 
@@ -113,6 +122,6 @@ def _warn_of_slender_members(
             member = analysis.statement.frame.layout.members[int(part.rows.members[worst])]
             share = float(slenderness[worst]) / torch.pi**2
             warn(
-                f"member {member.label} carries {share:.0%} of its Euler load at the medians. It is "
-                "taken as straight between its nodes, so the structure seems too stiff. Divide it."
+                f"member {member.label} carries {share:.0%} of its Euler load at the medians. It "
+                "is taken as straight between its nodes, so it seems too stiff. Divide it."
             )
