@@ -24,6 +24,7 @@ RUNNABLE = [
     "docs/choosing.md",
     "docs/calculation.md",
     "docs/structures.md",
+    "docs/collapse.md",
     "docs/fitting.md",
     "docs/tables.md",
     "docs/vectors.md",

@@ -179,6 +179,20 @@ def test_samples_with_different_steps_and_a_bad_one_share_a_batch():
     assert together.isnan().tolist() == [False, False, True, False, False]
 
 
+def test_a_collapse_makes_every_output_infinite_and_so_a_failure():
+    """A hinge caps the moment, which would look safe while the column falls."""
+    keys = column(1, hinges=[60, None]) | {"masses": {1: 30}, "loads": [{"node": 1, "fy": "-P"}]}
+    keys["analysis"] = history(geometry="p_delta", substeps=1)
+    keys["outputs"] = {"M": {"member": 1, "result": "moment"}}
+    ground = shaking(200)
+    found = analyse(keys, {"g": ground}, P=[10, 1000, 6000])["M"]
+    assert found.tolist() == pytest.approx([60, math.inf, math.inf])
+    variables = {"P": rel.Normal(mean=1000, std=10)}
+    models = {"post": rel.Structure(**keys)}
+    problem = rel.Problem(variables, "100 - M", constants={"g": ground.tolist()}, models=models)
+    assert float(rel.monte_carlo(problem, samples=10).pf) == 1
+
+
 def test_a_step_that_does_not_converge_leaves_no_answer(monkeypatch):
     monkeypatch.setattr(integrators, "_MOST_ITERATIONS", 0)
     keys = building(1) | column(1)

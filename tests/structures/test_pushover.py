@@ -82,6 +82,14 @@ def test_the_snap_through_by_auto():
     assert float(result.pf) == pytest.approx(0.458752, rel=0.03)
 
 
+def test_until_is_a_distance_unless_it_has_a_direction():
+    keys = column(1, A=1e-5) | pushover(0.01) | {"loads": [{"node": 1, "fx": 1, "fy": 1}]}
+    sway, stretch = 64 / (3 * EI), 4 / 2100
+    assert float(alpha(keys)) == pytest.approx(0.01 / math.hypot(sway, stretch))
+    keys["analysis"]["direction"] = "ux"
+    assert float(alpha(keys)) == pytest.approx(0.01 / sway)
+
+
 def test_a_snap_back_gives_the_same_peak_and_its_derivatives():
     keys = shallow_truss(until=6.0)
     keys["nodes"][4] = keys["nodes"][2]

@@ -56,6 +56,8 @@ class _Checkpoint(torch.autograd.Function):
         """Run the computation under autograd, and pass the derivatives back through it."""
         if torch.is_grad_enabled():
             raise RuntimeError("a pushover or a response history has first derivatives only.")
+        if not any(bool(weight.any()) for weight in by_results):  # such as all after a peak
+            return (None,) * len(ctx.needs_input_grad)
         are_needed = ctx.needs_input_grad[2:]
         inputs = [
             x.detach().requires_grad_(is_needed)

@@ -137,11 +137,14 @@ class Connections:
     movements: LinearMap
 
 
-def connections_of(network: Network, geometry: Geometry, watched: Tensor) -> Connections:
+def connections_of(
+    network: Network, geometry: Geometry, watched: Tensor, along: int | None = None
+) -> Connections:
     """For one geometry.
 
     Args:
         watched: The members whose middles count as moving points, if they are fibre beams.
+        along: The one axis along which the nodes' movements count, if not all.
     """
     unknowns = network.unknowns
     entries, terms = [], []
@@ -172,7 +175,7 @@ def connections_of(network: Network, geometry: Geometry, watched: Tensor) -> Con
         nodal_forces=linear_map(freedom[is_free], row[is_free], values[is_free], (unknowns, count)),
         all_forces=linear_map(freedom, row, values, (network.mesh.pattern.freedoms, count)),
         assembly=linear_map(*_together(terms), (network.plan.size, first_tangent)),
-        movements=_movements(network, geometry, watched),
+        movements=_movements(network, geometry, watched, along),
     )
 
 
@@ -220,12 +223,16 @@ def _matrix_of(rows: Rows, mesh: Mesh, geometry: Geometry) -> Tensor:
     return matrix
 
 
-def _movements(network: Network, geometry: Geometry, watched: Tensor) -> LinearMap:
+def _movements(
+    network: Network, geometry: Geometry, watched: Tensor, along: int | None
+) -> LinearMap:
     """A beam's middle moves by -Σ w L² κ m, where m is the moment under a unit load there."""
     mesh = network.mesh
     size = mesh.layout.dimensions
     count = len(mesh.at_nodes) + len(watched)
     node, axis = (mesh.at_nodes[:, :size] < network.unknowns).nonzero().T
+    if along is not None:
+        node, axis = node[axis == along], axis[axis == along]
     parts = [
         (axis * count + node, mesh.at_nodes[node, axis], geometry.length.new_ones(len(node), 1))
     ]

@@ -7,6 +7,7 @@ at the start of each of about √n segments of the n values, and each segment is
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import torch
@@ -16,13 +17,14 @@ from reliability.fem.nonlinear.batches import places, replaced, select
 from reliability.fem.nonlinear.checkpoints import with_derivatives
 from reliability.fem.nonlinear.control import distances
 from reliability.fem.nonlinear.integrators import AverageAcceleration, CentralDifferences, Shaking
+from reliability.fem.nonlinear.push_curve import Ending
 from reliability.fem.nonlinear.pushover import carry_constant_loads
 from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
 
 # In the fundamental period. Drifts and forces feel the higher modes too, and with half as many
-# steps their peaks were measured to be up to 2.6% off.
-_STEPS_A_PERIOD = {CentralDifferences: 120, AverageAcceleration: 160}
+# steps their peaks were measured to be over 2% off.
+_STEPS_A_PERIOD = 160
 _MOST_SUBSTEPS_FOR_ACCURACY = 8  # a stiffer structure just follows the ground
 _MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
 _STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.
@@ -74,7 +76,9 @@ class Ground:
 def peak_responses(
     shaking: Shaking, ground: Ground, observer: Observer, least_substeps: Tensor, is_chosen: bool
 ) -> Peaks:
-    """The greatest of each observed value over time. They are NaN in a sample that has no answer.
+    """The greatest of each observed value over time.
+
+    They are infinite in a sample that collapses, and NaN in one that has no answer.
 
     Args:
         shaking: Its `step` is the ground's interval.
@@ -84,12 +88,14 @@ def peak_responses(
     count = len(least_substeps)
     system = shaking.system
     is_explicit, substeps = _rule_of(shaking, least_substeps, is_chosen)
-    start, is_carried = carry_loads(system, count)
+    start, ending = carry_loads(system, count)
 
     peaks = tuple(
         x.detach().expand(*x.shape[:-1], count) * math.nan for x in observer(system, start)
     )
-    rule = torch.where(is_explicit, -substeps, substeps).masked_fill(~is_carried, 0)
+    falls_at_rest = ~ending.has_full_load & ~ending.has_stalled
+    peaks = tuple(peak.masked_fill(falls_at_rest, math.inf) for peak in peaks)
+    rule = torch.where(is_explicit, -substeps, substeps).masked_fill(~ending.has_full_load, 0)
     for one in rule[rule != 0].unique().tolist():
         some = places(rule == one)
         integrator = CentralDifferences if one < 0 else AverageAcceleration
@@ -98,14 +104,13 @@ def peak_responses(
     return peaks
 
 
-def carry_loads(system: System, count: int) -> tuple[State, Tensor]:
+def carry_loads(system: System, count: int) -> tuple[State, Ending]:
     """The state of so many samples before the ground moves, and whether each carries its loads."""
     with torch.no_grad():
         elastic = _at_rest(system, count).solve(system.constant.forces, system.constant.sag)
         moved = distances(system, elastic).amax(0)
     until = (_COLLAPSED * moved).masked_fill(moved < _NO_MOVEMENT, math.inf)
-    state, ending = carry_constant_loads(system, until)
-    return state, ending.has_full_load
+    return carry_constant_loads(system, until)
 
 
 def _at_rest(system: System, count: int) -> Tangent:
@@ -124,14 +129,12 @@ def _rule_of(shaking: Shaking, least_substeps: Tensor, is_chosen: bool) -> tuple
     frequency = ((weight * shape).sum(0) / (shaking.mass * shape.square()).sum(0)).sqrt()
     periods_an_interval = shaking.step * frequency / (2 * math.pi)
 
-    def for_accuracy(integrator: type) -> Tensor:
-        wanted = _at_least(periods_an_interval * _STEPS_A_PERIOD[integrator] * is_chosen)
-        return torch.maximum(least_substeps, wanted.clamp(max=_MOST_SUBSTEPS_FOR_ACCURACY))
+    wanted = _at_least(periods_an_interval * _STEPS_A_PERIOD * is_chosen)
+    for_accuracy = torch.maximum(least_substeps, wanted.clamp(max=_MOST_SUBSTEPS_FOR_ACCURACY))
 
     for_stability = _at_least(shaking.step / _stable_step(shaking))
     is_explicit = for_stability <= least_substeps.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
-    explicit = torch.maximum(for_accuracy(CentralDifferences), for_stability)
-    substeps = torch.where(is_explicit, explicit, for_accuracy(AverageAcceleration))
+    substeps = torch.where(is_explicit, torch.maximum(for_accuracy, for_stability), for_accuracy)
     return is_explicit, substeps.nan_to_num(0.0)
 
 
@@ -165,25 +168,40 @@ def _integrate(
     """The peaks of samples that have one rule."""
     shaking = replace(shaking, step=shaking.step / substeps)
     first = replace(ground, values=ground.values[:2]).accelerations(1)[0]
-    carried = (integrator.at_start(shaking, start, first), observer(shaking.system, start))
-
-    def advance(
-        inputs: tuple[Shaking, Ground, Observer, tuple[Integrator, Peaks]],
-    ) -> tuple[Integrator, Peaks]:
-        shaking, ground, observer, (motion, peaks) = inputs
-        for motion in inputs[-1][0].steps(shaking, ground.accelerations(substeps)):
-            peaks = tuple(map(torch.maximum, peaks, observer(shaking.system, motion.state)))
-        return motion, peaks
+    motion = integrator.at_start(shaking, start, first)
+    peaks = observer(shaking.system, start)
+    has_collapsed = torch.zeros_like(start.point[0], dtype=torch.bool)
 
     intervals = len(ground.values) - 1
     length = max(1, math.isqrt(intervals // substeps))
+    run = partial(_run_segment, substeps)
     for begin in range(0, intervals, length):
         segment = replace(ground, values=ground.values[begin : begin + length + 1])
-        inputs = (shaking, segment, observer, carried)
+        inputs = (shaking, segment, observer, motion)
         with torch.no_grad():
-            carried = advance(inputs)
-        carried = with_derivatives(carried, advance, inputs)
+            result = run(inputs)
+        motion, its_peaks, farthest = with_derivatives(result, run, inputs)
+        peaks = tuple(map(torch.maximum, peaks, its_peaks))
+        if shaking.size is not None:
+            has_collapsed = has_collapsed | (farthest > shaking.size)
 
-    motion, peaks = carried
     has_failed = ~motion.state.point.isfinite().all(0)
-    return tuple(torch.where(has_failed, math.nan, peak) for peak in peaks)
+    peaks = tuple(torch.where(has_failed, math.nan, peak) for peak in peaks)
+    return tuple(torch.where(has_collapsed, math.inf, peak) for peak in peaks)
+
+
+def _run_segment(
+    substeps: int, inputs: tuple[Shaking, Ground, Observer, Integrator]
+) -> tuple[Integrator, Peaks, Tensor]:
+    """The motion at its end, the peaks within it, and the greatest movement, if that is watched."""
+    shaking, ground, observer, start = inputs
+    system = shaking.system
+    peaks: Peaks = ()
+    farthest = torch.zeros_like(start.state.point[0])
+    for motion in start.steps(shaking, ground.accelerations(substeps)):
+        seen = observer(system, motion.state)
+        peaks = tuple(map(torch.maximum, peaks, seen)) if peaks else seen
+        if shaking.size is not None:  # `fmax` keeps it if a later step then fails
+            moved = motion.state.point[: system.unknowns].detach().abs() * shaking.is_movement
+            farthest = torch.fmax(farthest, moved.amax(0))
+    return motion, peaks, farthest

@@ -30,6 +30,9 @@ class Shaking:
         by_mass: a₀ of the damping, [samples], as `by_stiffness` is a₁.
         step: In time, [samples].
         peak_acceleration: Of the ground, [samples].
+        is_movement: 1 on each unknown that is not a rotation, [unknowns, 1].
+        size: That of the structure, [samples]. A node that moves so far shows that it has
+            collapsed. It is None if nothing in the model can lose strength or stability.
     """
 
     system: System
@@ -39,6 +42,8 @@ class Shaking:
     by_stiffness: Tensor
     step: Tensor
     peak_acceleration: Tensor
+    is_movement: Tensor
+    size: Tensor | None
 
 
 @dataclass(frozen=True)

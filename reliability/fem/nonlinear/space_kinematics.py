@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from reliability.fem import stability
+from reliability.fem.nonlinear.checkpoints import needs_derivatives
 from reliability.fem.nonlinear.kinematics import Kinematics, Slopes, stretched
 
 _MODES = 6
@@ -28,7 +29,7 @@ class CorotationalSpaceBeam(Kinematics):
         return _deformations(d, self.length)
 
     def forces(self, d: Tensor, q: Tensor) -> Tensor:
-        is_followed = torch.is_grad_enabled()
+        is_followed = needs_derivatives((d, q, self.length))
         with torch.inference_mode(False), torch.enable_grad():
             d, q, length = (_usable(x, is_followed) for x in (d, q, self.length))
             work = (_deformations(d.requires_grad_(), length) * q).sum()

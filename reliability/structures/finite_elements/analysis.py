@@ -178,9 +178,11 @@ class OnDevice:
         members, sections = self._members(piece)
         loads = self._loads.at(piece, sections)
         masses = self._analysis.masses.at(piece, self._device)
+        coordinates = self.coordinates(piece)
         if self._statement.analysis == "history":
-            return Given(piece, count, members, loads, None, masses)
-        return Given(piece, count, members, self._constant_loads.at(piece, sections), loads, masses)
+            return Given(piece, count, members, loads, None, masses, coordinates)
+        constant = self._constant_loads.at(piece, sections)
+        return Given(piece, count, members, constant, loads, masses, coordinates)
 
     def solution(self, piece: Piece) -> statics.Solution:
         """Equilibrium under the loads, to the first order unless the second was asked for."""

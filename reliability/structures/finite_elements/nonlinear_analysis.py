@@ -40,6 +40,7 @@ class Given:
     Attributes:
         scaled: None in a history.
         masses: At the nodes, [nodes, samples].
+        coordinates: [nodes, dimensions, samples].
     """
 
     piece: Piece
@@ -48,6 +49,7 @@ class Given:
     constant: Loads
     scaled: Loads | None
     masses: Tensor
+    coordinates: Tensor
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,10 @@ class NonlinearAnalysis:
             self._records = mesh.on_device(options.suite.accelerations)[..., None]
 
     def _connections(self, geometry: Geometry) -> Connections:
-        return connections_of(self.network, geometry, self._watched)
+        options = self._options
+        is_along_one = options.kind == "pushover" and options.direction
+        along = self._mesh.layout.place_of(options.direction) if is_along_one else None
+        return connections_of(self.network, geometry, self._watched, along)
 
     def samples_a_piece(self) -> int:
         """As many as fit the device, by a rough count of the numbers that each needs."""
@@ -219,6 +224,7 @@ class NonlinearAnalysis:
 
         along_ground = mesh.at_nodes[:, mesh.layout.place_of(options.direction)]
         influence = zero.new_zeros(mesh.pattern.freedoms, 1).index_fill(0, along_ground, 1.0)
+        moves = mesh.at_nodes[:, : mesh.layout.dimensions].flatten()
         unknowns = mesh.layout.unknowns
         shaking = Shaking(
             case.system,
@@ -228,8 +234,19 @@ class NonlinearAnalysis:
             by_stiffness=numbers.get("stiffness", zero),
             step=ground.interval,
             peak_acceleration=ground.peak(),
+            is_movement=torch.zeros_like(influence).index_fill(0, moves, 1.0)[:unknowns],
+            size=self._size(given),
         )
         return shaking, ground
+
+    def _size(self, given: Given) -> Tensor | None:
+        """The diagonal of the box around the nodes, if the structure is one that can collapse."""
+        made_of = self.statement.frame.made_of
+        can_crush = any(one.kind == "concrete" for section in made_of for one in section.materials)
+        if not len(self._mesh.bars) or (self._options.geometry == "linear" and not can_crush):
+            return None
+        points = given.coordinates.detach()
+        return (points.amax(0) - points.amin(0)).norm(dim=0)
 
     def _mass(self, given: Given) -> Tensor:
         """Of each freedom, [freedoms, samples], with half of each bar's at each of its ends."""

@@ -19,7 +19,7 @@ _OPTIONS = {
     "second_order": (),
     "buckling": (),
     "modal": (),
-    "pushover": ("until", "geometry"),
+    "pushover": ("until", "direction", "geometry"),
     "history": ("dt", "ground", "damping", "geometry", "substeps"),
 }
 ANALYSES = tuple(_OPTIONS)
@@ -55,7 +55,7 @@ class Options:
     Attributes:
         cells: By name, those of its numbers that were given: until, dt, scale, pick, and of the
             damping mass, stiffness or ratio.
-        direction: Of the ground's motion.
+        direction: Of the ground's motion; or the only one that a pushover's `until` counts.
         values: The vector of its accelerations, unless they come from a `suite`.
         runs_every_record: Whether each sample does, so that an output is a vector over them.
         modes: In which the damping has its ratio.
@@ -86,7 +86,10 @@ def parse_analysis(entry: Any, base: Path, size: int) -> Options:
             return Options(kind)
         if given.get("until") is None:
             raise InputError("a pushover needs until: how far any node may move.")
-        return Options(kind, geometry, {"until": cell(given["until"], "analysis.until")})
+        direction = ""
+        if given.get("direction") is not None:
+            direction = choice("direction", given["direction"], DIRECTIONS[size][:size])
+        return Options(kind, geometry, {"until": cell(given["until"], "analysis.until")}, direction)
 
 
 def _parse_history(given: Mapping[str, Any], geometry: str, base: Path, size: int) -> Options:

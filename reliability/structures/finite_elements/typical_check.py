@@ -54,7 +54,8 @@ def _refuse_fibres_in_one_line(analysis: NonlinearAnalysis, system: System) -> N
 def _highest_state(system: System, until: Tensor | None) -> State | None:
     """That of the greatest load factor, or in a history that under the loads; None without one."""
     if until is None:
-        state, is_carried = carry_loads(system, 1)
+        state, ending = carry_loads(system, 1)
+        is_carried = ending.has_full_load
         if not bool(is_carried):
             warn("with every variable at its median, the structure cannot carry its loads.")
         return state if bool(is_carried) else None
