@@ -26,6 +26,7 @@ MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
 _PASSING_TOLERANCE = 1e-5  # of the size of the loads
+_EASED = 1e-7  # the share by which a state is unloaded to find its first tangent
 _LOOSE_MARGIN = 1e-4  # of the load factor; more than that tolerance can add to it
 _CLIMBING = 1e-3  # the least share by which such a step is expected to raise the load
 _WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
@@ -222,7 +223,9 @@ class Push:
 def first_path(system: System, state: State, until: Tensor) -> Path:
     """At the start of a push from a `state` with λ = 0."""
     system, state, until = detached((system, state, until))
-    direction = _direction(system, Tangent(system, system.respond(state.point, state.history)))
+    # A material that has just been loaded stands on a corner, where rounding would pick its slope.
+    eased = system.respond(state.point * (1 - _EASED), state.history)
+    direction = _direction(system, Tangent(system, eased))
     zero = torch.zeros_like(until)
     return Path(
         sample=torch.arange(len(until), device=until.device),
