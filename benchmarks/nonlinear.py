@@ -1,6 +1,6 @@
 """Pushover and response history as tensors, against OpenSeesPy.
 
-    python -m benchmarks.nonlinear agreement    # the gaps on seeded structures, family by family
+    python -m benchmarks.nonlinear agreement    # the gaps on seeded structures; about half an hour
     python -m benchmarks.nonlinear speed        # CPU time for each sample, on one thread
 
 A sample's gap is the greatest over its outputs: five points of its push curve, or each peak of
@@ -56,7 +56,7 @@ def frame_pushed(frame_of, in_space, seed):
 
 def frame_shaken(frame_of, in_space, seed):
     frame, geometry = seeded_frame(frame_of, seed, in_space)
-    case = make.shaken(frame, make.ground_motion(seed, seconds=4), 0.5, geometry)
+    case = make.shaken(frame, make.ground_motion(seed, seconds=2.5), 0.7, geometry)
     return gaps.shake_both(case, make.draws(seed, SAMPLES_OF_A_STRUCTURE))
 
 
@@ -78,7 +78,7 @@ def families():
         yield f"History: {name} shear building", 12, partial(building_shaken, material, substeps)
     for (name, frame_of), in_space in product(FRAMES.items(), (False, True)):
         name += ", in space" * in_space
-        yield f"History: {name}", 3 if in_space else 6, partial(frame_shaken, frame_of, in_space)
+        yield f"History: {name}", 3, partial(frame_shaken, frame_of, in_space)
 
 
 def agreement():
