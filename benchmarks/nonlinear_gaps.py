@@ -46,7 +46,7 @@ def push_both(frame, geometry, samples, steps=PUSH_STEPS):
     distances = [drift * frame.height for drift in DRIFTS]
     case = pushed(frame, geometry, until="reach")
     ours = evaluated(case.problem(design={"reach": distances}), samples)["factor"]
-    ours = ours.cpu().numpy().reshape(len(distances), -1).T
+    ours = ours.numpy(force=True).reshape(len(distances), -1).T
     theirs = []
     for values in samples:
         curve = push(Twin(case.keys, values | {"reach": distances[-1]}), (case.roof, "ux"), steps)
@@ -57,7 +57,8 @@ def push_both(frame, geometry, samples, steps=PUSH_STEPS):
 def our_peaks(case, samples):
     outputs = evaluated(case.problem(), samples)
     return {
-        name: outputs[name].cpu().numpy().reshape(len(samples), -1) for name in case.keys["outputs"]
+        name: outputs[name].numpy(force=True).reshape(len(samples), -1)
+        for name in case.keys["outputs"]
     }
 
 
