@@ -24,8 +24,8 @@ class Answers:
     theirs: dict
 
     def gaps(self):
-        """The greatest relative gap in each sample, [samples]."""
-        return np.max([gaps.max(axis=1) for gaps in self.gaps_by_output().values()], axis=0)
+        """The greatest relative gap in each sample, over what both sides reached, [samples]."""
+        return np.fmax.reduce(np.hstack(list(self.gaps_by_output().values())), axis=1)
 
     def gaps_by_output(self):
         return {name: np.abs(self.ours[name] / self.theirs[name] - 1) for name in self.theirs}
