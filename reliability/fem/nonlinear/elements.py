@@ -66,7 +66,7 @@ class Elements(ABC):
         """q, and the history once this state has been reached."""
 
     def has_softened(self, history: Any) -> Tensor | bool:
-        """Whether any of them has begun to lose strength, [samples]."""
+        """Whether any of them has lost much of its strength, [samples]."""
         return False
 
     def linearised(self, slopes: Tensor, elastic: Tensor, caution: Tensor | None) -> Linearised:

@@ -15,6 +15,8 @@ from torch import Tensor
 from reliability.fem.nonlinear.fusion import FUSION
 from reliability.fem.nonlinear.materials import BoucWen, History, Material
 
+_FEWEST_FUSED = 4  # fibres; the compiler would write a loop of its own for each smaller number
+
 
 @dataclass(frozen=True)
 class Fibres:
@@ -52,7 +54,8 @@ class Fibres:
 
     def _fused(self, function: Callable[..., Any], e: Tensor, history: History) -> Any:
         is_fresh = any(x.ndim == 1 for x in history)  # such a shape would be compiled apart
-        if is_fresh or isinstance(self.material, BoucWen):  # its loop depends on the strains
+        has_own_loop = isinstance(self.material, BoucWen)  # whose length depends on the strains
+        if is_fresh or has_own_loop or len(self.area) < _FEWEST_FUSED:
             return None
         updates = len(self.area) * e[0].numel()
         return FUSION.run(function, updates, e.shape[-1], self, e, history)

@@ -41,7 +41,9 @@ class Fusion:
         if self.updates_left > 0:
             return None
         try:
-            return self._compiled_form(function)(*inputs)
+            compiled = self._compiled_form(function)
+            with _any_sizes():
+                return compiled(*inputs)
         except torch.OutOfMemoryError:
             raise
         except Exception as error:  # the compiler's errors have no common class
@@ -57,6 +59,13 @@ class Fusion:
                     function, dynamic=True, recompile_limit=_MOST_KERNELS
                 )
             return self._compiled[function]
+
+
+def _any_sizes() -> Any:
+    """Without this, sizes that happen to be equal in the first call must be so in later ones."""
+    from torch.fx.experimental import _config  # torch has no public name for this setting
+
+    return _config.patch(use_duck_shape=False)  # type: ignore[attr-defined]
 
 
 FUSION = Fusion()

@@ -19,7 +19,7 @@ from reliability.fem.nonlinear.stepping import Aim, Goal, Path, power_of_two
 # then found closely. These, and the next three, are shares of the load factor.
 _ROUGH_TOLERANCE = 5e-3
 PEAK_TOLERANCE = 1e-5
-_MOST_BEND = 0.1  # how far a step may end from both of its tangents
+_MOST_BEND = 0.25  # how far a step may end from both of its tangents
 _MOST_DIP = 2e-3  # and how far below both, before it is taken to hide a peak
 _NEAR_THE_TOP = 0.95  # of the greatest so far, from which a small peak may be the highest
 
@@ -78,6 +78,7 @@ class _Signs:
         turns: Whether it started upward, and has passed a peak.
         bend: How far it ends from the nearer of its two tangents, as a share of λ.
         may_hide_peak: Whether softening may have made a peak that neither of its ends shows.
+        can_grow: Whether a step twice as long, which bends four times as much, would not.
     """
 
     def __init__(self, path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> None:
@@ -116,6 +117,8 @@ class _Signs:
         # The very first tangent does not know which parts will unload, so it foretells nothing.
         strays = (off_start > _ROUGH_TOLERANCE) & (path.travelled > 0)
         self.may_hide_peak = end.has_softened & is_near_top & has_room & strays & ~self.ends_lower
+        would_stray = end.has_softened & is_near_top & (4 * off_start > _ROUGH_TOLERANCE)
+        self.can_grow = ~would_stray | self.is_roughly_close
 
 
 def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
@@ -131,8 +134,8 @@ def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
 
     half = power_of_two(aim.stride / 2)
     is_bracketed = path.bracket.isfinite()
-    shorter = torch.where(signs.has_converged & (signs.bend < 4 * _MOST_BEND), half, half / 2)
-    stride = torch.where(is_taken, 4 * half, shorter)
+    shorter = torch.where(signs.has_converged & (signs.bend < 2 * _MOST_BEND), half, half / 2)
+    stride = torch.where(is_taken, torch.where(signs.can_grow, 4 * half, 2 * half), shorter)
     stride = torch.where(closes_in | (is_bracketed & (is_taken | is_at_peak)), path.stride, stride)
     is_still_open = is_taken & is_bracketed & ~signs.is_resolved & ~signs.turns
     bracket = torch.where(closes_in | is_still_open, half, math.inf)

@@ -14,6 +14,7 @@ from torch import Tensor
 
 History = tuple[Tensor, ...]
 
+_SOFTENED = 0.75  # of its strength; before some fibre is down to this, a section has lost little
 _TINY = 1e-12  # a ratio that stands for zero where zero itself would give 0 / 0
 
 
@@ -43,7 +44,7 @@ class Material(ABC):
         """Where its parameters make sense."""
 
     def has_softened(self, history: History) -> Tensor | bool:
-        """Whether it has begun to lose strength anywhere, [samples]."""
+        """Whether it has lost much of its strength anywhere, [samples]."""
         return False
 
 
@@ -180,7 +181,9 @@ class Concrete(Material):
         return (slope * (eta - foot)).clamp(min=0) * -self.strength, (greatest, slope, foot)
 
     def has_softened(self, history: History) -> Tensor:
-        return history[0].flatten(0, -2).amax(0) > 1
+        greatest = history[0] if history[0].ndim < 4 else history[0].amax((0, 1))  # of the fibres
+        share, _ = self._envelope(greatest.clamp(min=1))
+        return share.flatten(0, -2).amin(0) < _SOFTENED
 
     def _envelope(self, eta: Tensor) -> tuple[Tensor, Tensor]:
         """The share of the strength on first loading, and its slope."""

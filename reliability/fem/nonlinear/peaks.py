@@ -17,6 +17,7 @@ from reliability.fem.nonlinear.tangent import Tangent
 
 _SAME_SLOPE = 1e-3  # slopes this near are one line, on which only buckling can end the push
 _MIDWAY = 0.02  # the tangents at the ends of a parabola meet halfway; so near to that, it is one
+_FARTHEST_PEAK = 2.0  # strides. It may lie just behind, if the last step converged loosely.
 _CLEARLY_STIFF = 1e-6  # of the elastic stiffness: more than rounding leaves of a mechanism's
 _INVERSE_ITERATIONS = 3  # so near to buckling, each gains about five digits of its shape
 
@@ -56,8 +57,8 @@ def peak_ahead(system: System, state: State, ahead: Tensor) -> Tensor:
         some = places(is_one_line)
         buckling = _buckling_factor(*select((system, state, corrected, response), some))
         peak = peak.index_copy(0, some, buckling)
-    # A guess that falls outside the stride is no peak of these lines, and the last point stands.
-    return torch.where((peak - before - rising / 2).abs() <= rising, peak, before)
+    # Lines that meet far from the stride show no peak there, and the last point stands.
+    return torch.where((peak - before).abs() <= _FARTHEST_PEAK * rising, peak, before)
 
 
 def _buckling_factor(system: System, state: State, beyond: Tensor, response: Response) -> Tensor:

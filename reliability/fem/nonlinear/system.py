@@ -165,7 +165,7 @@ class System:
         return v
 
     def has_softened(self, state: State) -> Tensor:
-        """Whether any material has begun to lose strength, [samples]."""
+        """Whether any material has lost much of its strength, [samples]."""
         has_softened = torch.zeros_like(state.point[0], dtype=torch.bool)
         for part, history in zip(self.parts, state.history, strict=True):
             has_softened = has_softened | part.elements.has_softened(history)

@@ -176,7 +176,7 @@ class _Reader:
             distances = [level] if self.members.mesh.planes == 1 else [offset, level]
             arms = torch.stack([torch.ones_like(area), *(-distance for distance in distances)])
             of_materials.append(
-                Fibres(self._material([shape.material for shape in shapes[0]]), arms, area)
+                Fibres(self._material([shape.material for shape in shapes[0]]), arms, area.clone())
             )
         return Section(len(places), tuple(of_materials))
 
