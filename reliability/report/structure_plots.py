@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reliability.report.canvas import BLUE
-from reliability.report.structure_view import MOST_LABELLED, View, on_sheet
+from reliability.report.structure_view import FAINT, MOST_LABELLED, View, on_sheet
 from reliability.structures.finite_elements.picture import STATIONS, Picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FAINT = "#b8bfca"
 _DRAWN_DISPLACEMENT = 0.08  # the most, as a share of the structure's size
 _SPAN_OF_BETA = 4.0  # a member whose β is further above the least adds nothing to pf
 _LIGHTEST_SHADE = 0.85  # of plasma, whose yellow end is too faint on white
@@ -23,7 +22,7 @@ _NO_EQUILIBRIUM = "The structure has no equilibrium {where}"
 
 
 def as_stated(picture: Picture, where: str) -> "Figure":
-    """Its members, supports, releases and loads. `where` is such as "at the medians"."""
+    """Its members, supports, hinges, masses and loads. `where` is such as "at the medians"."""
     view = View(picture)
     view.members()
     view.supports(explained=True)
@@ -31,16 +30,19 @@ def as_stated(picture: Picture, where: str) -> "Figure":
     view.node_labels()
     view.member_labels()
     is_loaded = picture.node_loads.any() or picture.member_loads.any()
-    view.finish(f"The structure and its loads {where}" if is_loaded else f"The structure {where}")
+    title = f"The structure and its loads {where}" if is_loaded else f"The structure {where}"
+    view.finish(f"{title}, with its nodes set apart" if picture.is_spread else title)
     return view.figure
 
 
-def deformed(picture: Picture, where: str) -> "Figure":
+def deformed(picture: Picture, where: str, least_scale: float = 0.0) -> "Figure":
     """Its deformed shape over the undeformed one. The title states the scale."""
-    assert picture.displacements is not None
     view = View(picture)
-    view.lines(view.ends, colors=_FAINT, linewidths=0.6 * view.width, label="undeformed")
+    view.lines(view.ends, colors=FAINT, linewidths=0.6 * view.width, label="undeformed")
     view.supports()
+    if picture.displacements is None:
+        view.finish("There is no deformed shape to draw")
+        return view.figure
     distances = np.linalg.norm(picture.displacements, axis=2)
     greatest = float(distances.max())
     if not math.isfinite(greatest):
@@ -48,6 +50,7 @@ def deformed(picture: Picture, where: str) -> "Figure":
         return view.figure
 
     scale = _rounded_down(_DRAWN_DISPLACEMENT * view.size / greatest) if greatest else 1.0
+    scale = max(scale, least_scale)
     first, second = picture.coordinates[picture.layout.ends.T]
     straight = first[:, None] + STATIONS[:, None] * (second - first)[:, None]
     shape = on_sheet(straight + scale * picture.displacements)
@@ -83,7 +86,7 @@ def by_energy(picture: Picture, where: str) -> "Figure":
     view = View(picture)
     total = picture.energy.sum()
     if not total > 0:
-        view.lines(view.ends, colors=_FAINT)
+        view.lines(view.ends, colors=FAINT)
         unstrained = f"No member is strained {where}"
         view.finish(unstrained if total == 0 else _NO_EQUILIBRIUM.format(where=where))
         return view.figure
@@ -113,7 +116,7 @@ def _colour(
     has_value = ~np.isnan(values)
     worst_first = np.argsort(direction * values, kind="stable")[: has_value.sum()]
 
-    view.lines(view.ends[~has_value], colors=_FAINT, label=f"no {name}")
+    view.lines(view.ends[~has_value], colors=FAINT, label=f"no {name}")
     line_widths = (_WIDEST_LINE, 1.2 * view.width)
     styles: dict[bool, dict[str, Any]] = {True: {}, False: {"linestyles": "--"}}
     for sound, style in styles.items():

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from operator import itemgetter
 
 import numpy as np
@@ -28,10 +28,12 @@ from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
 from reliability.report.mode_sections import in_words
 from reliability.report.stated import mode_names
+from reliability.report.structure_paths import Drawn, with_history, with_pushover
 from reliability.report.structure_view import MOST_LABELLED
 from reliability.results.form_result import FormResult
 from reliability.results.result import Result
-from reliability.structures.finite_elements.picture import STATIC, Picture, picture_of
+from reliability.structures.finite_elements.picture import STATIC, picture_of
+from reliability.structures.finite_elements.stated_analysis import NONLINEAR
 from reliability.structures.finite_elements.structure import Output, Structure, analysis_of
 
 log = logging.getLogger("betagrad")
@@ -58,28 +60,26 @@ def structure_sections(
     problem = checked(result.problem)
     structures = {x.owner: x.structure for x in problem.models.values() if isinstance(x, Output)}
     wanted = [(row, owner) for row in rows for owner in structures]
-    sections = []
+    sections: list[Section] = []
     for number, (row, owner) in enumerate(wanted[:_MOST_DRAWN], 1):
         try:
-            section = _section(result, first_order, row, owner, structures[owner], number)
+            sections += _sections(result, first_order, row, owner, structures[owner], number)
         except Exception as error:  # no fault in a drawing is worth the numbers
             log.warning("The structure '%s' could not be drawn: %s", owner, error)
-            continue
-        sections.append(section)
     if sections and len(wanted) > _MOST_DRAWN:
         sections[-1].text += f" {len(wanted) - _MOST_DRAWN:,} further structures are not drawn."
     return sections
 
 
-def _section(
+def _sections(
     result: Result,
     first_order: FormResult | None,
     row: int,
     owner: str,
     structure: Structure,
     number: int,
-) -> Section:
-    """One structure in the design at `row`: as it was stated, deformed, and coloured by member.
+) -> list[Section]:
+    """One structure in the design at `row`: as it was stated, and what its analysis found.
 
     Args:
         owner: The structure's name in the problem.
@@ -91,13 +91,15 @@ def _section(
     points = [] if first_order is None else design_points(first_order, result, row)
     x, on_point = _point(problem, points)
     where = "at the medians" if x is None else "at the design point"
-    picture = cache(lambda: _picture(problem, structure, row, x))
+    names = cache(lambda: _names(problem, structure, row, x))
+    picture = cache(lambda: picture_of(structure, names()))
 
     name = f"structure_{number}"
     gravity = statement.loads.gravity or statement.constant_loads.gravity
     has_weight = gravity and statement.analysis != "modal"
     captions = [
         "The members' own weight acts too, and is not drawn." if has_weight else "",
+        "The loads are those at a load factor of 1." if statement.analysis == "pushover" else "",
         _ON_CROWDING if len(layout.nodes) > MOST_LABELLED else "",
     ]
     on_loads = " ".join(captions).strip()
@@ -123,7 +125,28 @@ def _section(
         f"Nodes: {len(layout.nodes):,}. Members: {len(layout.members):,}. "
         f"Analysis: {statement.analysis.replace('_', ' ')}. {on_point}"
     )
-    return Section(f"Structure {owner}: {Layout(result).name_of(row)}", text, plots=plots)
+    design = Layout(result).name_of(row)
+    section = Section(f"Structure {owner}: {design}", text, plots=plots)
+    if statement.analysis not in NONLINEAR:
+        return [section]
+    at_medians = None if x is None else partial(_names, problem, structure, row, None)
+    outputs = sorted(structure.outputs, key=lambda name: name not in _read_by(problem, points))
+    drawn = Drawn(structure, name, where, picture, names, at_medians, outputs)
+    with_path = with_pushover if statement.analysis == "pushover" else with_history
+    return with_path(section, drawn, f"Yielding of {owner}: {design}")
+
+
+def _weakest(points: list[DesignPoint]) -> int:
+    """The place of the mode with the least β."""
+    return int(np.argmin([math.inf if math.isnan(x.beta) else x.beta for x in points]))
+
+
+def _read_by(problem: CheckedProblem, points: list[DesignPoint]) -> frozenset[str]:
+    """The names in the mode with the least β, or without several modes in the limit state."""
+    modes = components(problem.limit_state)
+    if len(points) == len(modes) > 1:
+        return modes[_weakest(points)].names
+    return frozenset(problem.limit_state.names)
 
 
 def _point(
@@ -133,7 +156,7 @@ def _point(
     at_medians = "It is drawn with every variable at its median, as there is no sound design point"
     if not points:
         return None, f"{at_medians} (FORM was not run)."
-    place = int(np.argmin([math.inf if math.isnan(x.beta) else x.beta for x in points]))
+    place = _weakest(points)
     point = points[place]
     doubt = "" if point.status == "ok" else f" ({in_words(point.status)})"
     if point.x is None or point.status not in _WORTH_DRAWING:
@@ -144,19 +167,20 @@ def _point(
 
 
 @torch.no_grad()
-def _picture(
+def _names(
     problem: CheckedProblem, structure: Structure, row: int, x: dict[str, Tensor] | None
-) -> Picture:
+) -> dict[str, Tensor]:
+    """The values at x, or at the medians, of the names that a structure reads and of its outputs."""
     batch = problem.batch(CPU, slice(row, row + 1))
     formulas = Program([formula.root for formula in problem.vocabulary.formulas.values()])
     values = Values(problem, batch, x or medians(problem, row), formulas, SAME_CALL if x else 0.0)
     names = {}
-    for name in structure.names:
+    for name in (*structure.names, *structure.outputs):
         value = values.of(Quantity("", frozenset([name]), itemgetter(name)))
         if value is None:
             raise InputError(f"it needs {name}, and no solver call at that point is stored.")
         names[name] = value
-    return picture_of(structure, names)
+    return names
 
 
 def _member_betas(

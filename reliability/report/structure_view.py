@@ -10,22 +10,27 @@ from reliability.report.stated import shortened
 from reliability.structures.finite_elements.picture import Picture
 
 INK = "#1c2330"
+FAINT = "#b8bfca"
+LONGEST_LABEL = 16  # characters
 MOST_LABELLED = 40  # nodes, or members; more labels would hide the structure
 
 _MOST_VALUES = 12  # loads or supports that are written beside their symbols
 _MOST_ARROWS = 150  # of one kind
 _MOST_SUPPORTS = 60  # of one kind
 _ARROWS_ON_A_MEMBER = 7
-_LONGEST_LABEL = 16  # characters
+_KEY_CHARACTERS = 100  # in one row of the key
 
 # As shares of the structure's size on the sheet.
 _LONGEST_ARROW = 0.11
 _SHORTEST_ARROW = 0.03
 _MARGIN = 0.05
-_RELEASE_FROM_END = 0.018
+_CALLOUT_REACH = 0.04  # about what the offset below comes to
+_MARK_FROM_END = 0.022
 
+_CALLOUT_OFFSET = 17  # points
 _HEIGHTS = (1.1, 6.0)  # of the drawing, in inches: the least and the greatest
 _TITLE_AND_KEY = 1.0  # inches
+_STOREY = 0.55  # inches, in a structure that is one upright line
 
 # The axonometric view. At these angles the nodes of a regular grid seldom hide one another.
 _TURN = math.radians(32)
@@ -55,6 +60,7 @@ class View:
 
     Attributes:
         ends: Of each member on the sheet, [members, 2, 2].
+        near_ends: The same a little within each member, where a release or a hinge is marked.
         size: The structure's width or its height on the sheet, whichever is greater.
         width: Of a member's line, which is thinner where there are many.
     """
@@ -67,6 +73,9 @@ class View:
         self._nodes = on_sheet(picture.coordinates)
         self.ends = self._nodes[layout.ends]
         self.size = float(np.ptp(self._nodes, axis=0).max()) or 1.0
+        inward = self.ends[:, ::-1] - self.ends
+        length = np.linalg.norm(inward, axis=2, keepdims=True)
+        self.near_ends = self.ends + inward / np.maximum(length / (_MARK_FROM_END * self.size), 6)
         self.width = float(np.clip(14 / math.sqrt(len(layout.members)), 0.6, 1.8))
         self.figure = Figure(layout="constrained")
         self.ax = self.figure.subplots()
@@ -87,7 +96,7 @@ class View:
         self.ax.scatter(x, y, s=40, marker="D", color=colours, zorder=5)
 
     def members(self) -> None:
-        """Each kind in a line of its own, with a ring at each released end."""
+        """Each kind in a line of its own, with the releases, the hinges and the masses."""
         styles: dict[str, dict[str, Any]] = {
             "beam": {"colors": INK, "linewidths": 1.3 * self.width},
             "truss": {"colors": GREY, "linewidths": 0.8 * self.width},
@@ -95,12 +104,16 @@ class View:
         }
         for kind, style in styles.items():
             self.lines(self.ends[self._layout.of_kind(kind)], label=kind, **style)
-        inward = self.ends[:, ::-1] - self.ends
-        length = np.linalg.norm(inward, axis=2, keepdims=True)
-        rings = self.ends + inward / np.maximum(length / (_RELEASE_FROM_END * self.size), 4)
         is_released = np.array([member.releases for member in self._layout.members])
-        self._marks(rings[is_released], "o", 3 * self.width, "release", "white")
-        self._marks(self._nodes[self._picture.masses > 0], "o", 5 * self.width, "mass", RED)
+        self.marks(self.near_ends[is_released], "o", 3 * self.width, "release", "white")
+        hinges = self.near_ends[self._picture.hinges & ~is_released]
+        self.marks(hinges, "o", 3 * self.width, "possible hinge", INK)
+
+        masses = self._picture.masses
+        heavy = np.flatnonzero(masses > 0)
+        self.marks(self._nodes[heavy], "o", 5 * self.width, "mass", RED)
+        for node in heavy if len(heavy) <= _MOST_VALUES else ():
+            self._write(self._nodes[node], f"{masses[node]:.4g}", RED, (-7, -8), ha="right")
 
     def supports(self, explained: bool = False) -> None:
         """A square holds a node in every direction, and a dark triangle in every translation."""
@@ -122,7 +135,7 @@ class View:
         for (name, marker, fill), nodes in kinds.items():
             points = self._nodes[thinned(nodes, _MOST_SUPPORTS)]
             own_size = size / 2 if marker == "s" else size
-            self._marks(points, marker, own_size, name if explained else "", fill)
+            self.marks(points, marker, own_size, name if explained else "", fill)
 
     def loads(self) -> None:
         """Arrows in proportion to the greatest load of their kind, with their sizes if few."""
@@ -137,7 +150,7 @@ class View:
 
         moments = picture.node_loads[:, size:]
         turned = np.flatnonzero(moments.any(1))
-        self._marks(self._nodes[turned], "o", 7 * self.width, "moment", "none", RED)
+        self.marks(self._nodes[turned], "o", 7 * self.width, "moment", "none", RED)
         for node in turned if len(turned) <= _MOST_VALUES else ():
             pairs = zip("xyz"[-moments.shape[1] :], moments[node], strict=True)
             text = ", ".join(f"m{axis} {value:.4g}" for axis, value in pairs if value)
@@ -176,14 +189,14 @@ class View:
             offset = (16 * x, 0) if is_level else (0, 7 * (y or 1))
             self._write(tails[place, tips.shape[1] // 2], f"{sizes[place]:.5g}", colour, offset)
 
-    def node_labels(self) -> None:
+    def node_labels(self, colour: str = INK) -> None:
         """If the nodes are few."""
         if len(self._nodes) > MOST_LABELLED:
             return
-        self._marks(self._nodes, "o", 2.5, "", INK)
+        self.marks(self._nodes, "o", 2.5, "", colour, colour)
         for node, label in enumerate(self._layout.nodes):
-            text = shortened(label, _LONGEST_LABEL)
-            self._write(self._nodes[node], text, INK, self._clear_side(node), weight="bold")
+            text = shortened(label, LONGEST_LABEL)
+            self._write(self._nodes[node], text, colour, self._clear_side(node), weight="bold")
 
     def _clear_side(self, node: int) -> tuple[int, int]:
         """Of the `_CORNERS`, the one that is furthest from the node's members."""
@@ -202,10 +215,29 @@ class View:
         for place, value in values.items():
             first, second = self.ends[place]
             point = first + 0.42 * (second - first)  # off the middle, where braces cross
-            label = shortened(members[place].label, _LONGEST_LABEL)
+            label = shortened(members[place].label, LONGEST_LABEL)
             text, colour = (f"{label}: {value}", INK) if value else (label, BLUE)
             is_dot = bool((first == second).all())
             self._write(point, text, colour, (0, -14 if is_dot else 0), bbox=box, style="italic")
+
+    def callouts(self, texts: dict[tuple[float, ...], str], colour: str) -> None:
+        """A ringed text beside each point, on the side that has the most room."""
+        turns = np.arange(1, 16, 2) * math.pi / 8
+        sides = np.stack([np.cos(turns), np.sin(turns)], 1)
+        reach = _CALLOUT_REACH * self.size
+        along = np.linspace(0, 1, 21)[:, None, None]
+        taken = (self.ends[:, 0] + along * (self.ends[:, 1] - self.ends[:, 0])).reshape(-1, 2)
+        if len(self._nodes) <= MOST_LABELLED:
+            corners = np.array([self._clear_side(node) for node in range(len(self._nodes))])
+            taken = np.vstack([taken, self._nodes + reach * corners / _CALLOUT_OFFSET])
+        ring = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour, "lw": 0.5}
+        line = {"arrowstyle": "-", "color": colour, "lw": 0.5, "shrinkA": 0, "shrinkB": 2}
+        for point, text in texts.items():
+            spots = point + reach * sides
+            side = np.linalg.norm(spots[:, None] - taken, axis=2).min(1).argmax()
+            taken = np.vstack([taken, spots[side]])
+            x, y = (_CALLOUT_OFFSET * sides[side]).round().astype(int)
+            self._write(np.array(point), text, colour, (x, y), bbox=ring, arrowprops=line)
 
     def finish(self, title: str) -> None:
         """Fit the sheet to what has been drawn, and add the title and the key."""
@@ -217,20 +249,24 @@ class View:
         self.figure.suptitle(title, fontsize=10)
         wide, tall = high - low
         height = float(np.clip(WIDTH * tall / wide, *_HEIGHTS))
+        if not np.ptp(self._nodes[:, 0]):  # a stick needs no more room than its labels
+            height = min(height, _STOREY * (len(self._nodes) + 1))
         self.figure.set_size_inches(WIDTH, height + _TITLE_AND_KEY)
         handles, names = self.ax.get_legend_handles_labels()
         key = dict(zip(names, handles, strict=True))
         if key:
-            self.figure.legend(key.values(), key, loc="outside lower center", ncols=6, fontsize=8)
+            columns = min(6, _KEY_CHARACTERS // max(map(len, key)))
+            self.figure.legend(key.values(), key, loc="outside lower center", ncols=columns, fontsize=8)
 
     def _axes_at(self, corner: np.ndarray) -> None:
         for name, direction in zip("xyz", _AXES_ON_SHEET * _MARGIN * self.size, strict=True):
             self.ax.plot(*np.stack([corner, corner + direction]).T, color=GREY, lw=0.7)
             self._write(corner + 1.35 * direction, name, GREY, (0, 0))
 
-    def _marks(
+    def marks(
         self, points: np.ndarray, marker: Any, size: float, name: str, fill: str, edge: str = INK
     ) -> None:
+        """One marker at each of the points [points, 2], under one `name` in the key."""
         if len(points):
             style = {"marker": marker, "ms": size, "mfc": fill, "mec": edge, "mew": 0.7}
             self.ax.plot(*points.T, ls="", label=name, zorder=4, clip_on=False, **style)

@@ -11,6 +11,7 @@ from reliability.fem.statics import Solution
 from reliability.problem.checked import CPU
 from reliability.problem.expression_tree import Names
 from reliability.structures.finite_elements.cells import Cell
+from reliability.structures.finite_elements.stated_analysis import NONLINEAR
 from reliability.structures.finite_elements.structure import Structure, analysis_of, on_device
 
 STATIC = ("linear", "second_order")  # the analyses that have a deformed shape
@@ -24,9 +25,11 @@ class Picture:
     Attributes:
         supports: By the place of a node, the directions in which it is held.
         coordinates: [nodes, dimensions].
+        is_spread: Whether the nodes all lie at one point, and have been set apart for the drawing.
         node_loads: Forces and then moments, [nodes, directions].
         member_loads: Uniform loads without the members' own weight, [members, dimensions].
         masses: [nodes].
+        hinges: Whether a hinge can form at each end, [members, 2].
         displacements: At the `STATIONS`, [members, stations, dimensions]. They are NaN if there is
             no equilibrium, and None if the analysis is not `STATIC`.
         energy: Each member's elastic strain energy, [members]; NaN or None likewise.
@@ -35,9 +38,11 @@ class Picture:
     layout: Layout
     supports: dict[int, tuple[str, ...]]
     coordinates: np.ndarray
+    is_spread: bool
     node_loads: np.ndarray
     member_loads: np.ndarray
     masses: np.ndarray
+    hinges: np.ndarray
     displacements: np.ndarray | None
     energy: np.ndarray | None
 
@@ -54,21 +59,30 @@ def picture_of(structure: Structure, names: Names) -> Picture:
     node_loads = np.zeros((len(layout.nodes), len(layout.directions)))
     member_loads = np.zeros((len(layout.members), layout.dimensions))
     masses = np.zeros(len(layout.nodes))
-    if statement.analysis == "modal":  # which takes no account of loads
+    if statement.analysis in ("modal", "history"):
         masses = _plain(analysis.masses.at(piece, CPU))
-    else:
+    if statement.analysis != "modal":  # which takes no account of loads
         for loads in (analysis.loads, analysis.constant_loads):
             _add(node_loads, loads.stated.at_nodes, loads.at_nodes.at(piece, CPU))
             _add(member_loads, loads.stated.on_members, loads.on_members.at(piece, CPU))
 
+    hinges = np.zeros((len(layout.members), 2), dtype=bool)
+    for place, made_of in enumerate(statement.frame.made_of):
+        for end, moment in enumerate(made_of.hinges or ()):
+            hinges[place, end % 2] |= moment is not None and statement.analysis in NONLINEAR
+
+    coordinates = _plain(solver.coordinates(piece))[: len(layout.nodes)]
+    is_spread = not np.ptp(coordinates, axis=0).any()
     solution = solver.solution(piece) if statement.analysis in STATIC else None
     return Picture(
         layout,
         statement.frame.supports,
-        _plain(solver.coordinates(piece))[: len(layout.nodes)],
+        _in_storeys(layout, list(statement.frame.supports)) if is_spread else coordinates,
+        is_spread,
         node_loads,
         member_loads,
         masses,
+        hinges,
         None if solution is None else _displacements(solution),
         None if solution is None else _strain_energy(solution),
     )
@@ -77,6 +91,23 @@ def picture_of(structure: Structure, names: Names) -> Picture:
 def _plain(values: Tensor) -> np.ndarray:
     """The only sample of [..., 1]."""
     return values[..., 0].numpy()
+
+
+def _in_storeys(layout: Layout, supported: list[int]) -> np.ndarray:
+    """Coordinates that put each node as high as the number of members between it and a support."""
+    from scipy.sparse import csgraph, csr_array
+
+    count = len(layout.nodes)
+    joined = csr_array((np.ones(len(layout.ends)), tuple(layout.ends.T)), shape=(count, count))
+    storeys = csgraph.dijkstra(
+        joined, directed=False, indices=supported or [0], unweighted=True, min_only=True
+    )
+    coordinates = np.zeros((count, layout.dimensions))
+    coordinates[:, -1] = np.nan_to_num(storeys, posinf=0.0)
+    for storey in np.unique(coordinates[:, -1]):
+        side_by_side = coordinates[:, -1] == storey
+        coordinates[side_by_side, 0] = np.arange(side_by_side.sum())
+    return coordinates
 
 
 def _add(total: np.ndarray, stated: list[tuple[int, Cell]], values: Tensor) -> None:
