@@ -1,14 +1,14 @@
 # Three storeys that yield, shaken by an earthquake of uncertain strength. Units are kN, m, t and s.
 # The record is no real one. It is filtered noise that builds up and dies away, with a peak of 0.25 g.
-#   python simulate.py problem_file=examples/shear_building.yaml
+#   python simulate.py problem_file=examples/shear_building.yaml method=monte_carlo method.samples=20000
 name: Shear building
 variables:
   intensity: {dist: lognormal, mean: 1, cov: 0.35}  # a factor on the record
-  k: {dist: lognormal, mean: 120e3, cov: 0.1, unit: kN/m}
+  k: {dist: lognormal, mean: 60e3, cov: 0.1, unit: kN/m}
   model: {dist: lognormal, mean: 1, cov: 0.12}  # a factor on the storeys' strengths
-constants: {height: 3.2}
+constants: {height: 3.2, Vy: 500}  # of a storey, and the strength of the lowest
 design:
-  Vy: [700, 1000]  # the strength of the lowest storey
+  zeta: [0.02, 0.05, 0.1]  # the damping, as a share of critical
 models:
   building:
     structure:
@@ -24,9 +24,9 @@ models:
       analysis:
         type: history
         ground: {record: synthetic_record.csv, direction: ux, scale: 9.81 * intensity}
-        damping: {ratio: 0.05, modes: [1, 3]}
+        damping: {ratio: zeta, modes: [1, 3]}
       outputs:
         sway: {members: all, result: deformation}
         roof: {node: 3, result: ux}
-fails_when: max(sway) > 0.015 * height
-target_beta: 2.5
+fails_when: max(sway) > 0.0075 * height
+target_beta: 2

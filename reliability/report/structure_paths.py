@@ -92,7 +92,7 @@ def with_pushover(section: Section, drawn: Drawn, heading: str) -> list[Section]
     def shape() -> "Figure":
         picture = replace(drawn.picture(), displacements=push().displacements)
         when = "at the last step" if math.isnan(push().greatest) else "at the peak"
-        return structure_plots.deformed(picture, f"{when} {where}", least_scale=1.0)
+        return structure_plots.deformed(picture, f"{when}, {where}", may_be_large=True)
 
     def table() -> str:
         columns = {"load factor": push().load_factor, "movement": push().movement}

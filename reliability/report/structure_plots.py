@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWN_DISPLACEMENT = 0.08  # the most, as a share of the structure's size
+_VISIBLE = 0.03  # a share of that size too
 _SPAN_OF_BETA = 4.0  # a member whose β is further above the least adds nothing to pf
 _LIGHTEST_SHADE = 0.85  # of plasma, whose yellow end is too faint on white
 _WIDEST_LINE = 3.6  # in points
@@ -35,8 +36,12 @@ def as_stated(picture: Picture, where: str) -> "Figure":
     return view.figure
 
 
-def deformed(picture: Picture, where: str, least_scale: float = 0.0) -> "Figure":
-    """Its deformed shape over the undeformed one. The title states the scale."""
+def deformed(picture: Picture, where: str, may_be_large: bool = False) -> "Figure":
+    """Its deformed shape over the undeformed one. The title states the scale.
+
+    Args:
+        may_be_large: Whether displacements that can be seen as they are should be drawn so.
+    """
     view = View(picture)
     view.lines(view.ends, colors=FAINT, linewidths=0.6 * view.width, label="undeformed")
     view.supports()
@@ -50,7 +55,8 @@ def deformed(picture: Picture, where: str, least_scale: float = 0.0) -> "Figure"
         return view.figure
 
     scale = _rounded_down(_DRAWN_DISPLACEMENT * view.size / greatest) if greatest else 1.0
-    scale = max(scale, least_scale)
+    if may_be_large and greatest > _VISIBLE * view.size:
+        scale = 1.0
     first, second = picture.coordinates[picture.layout.ends.T]
     straight = first[:, None] + STATIONS[:, None] * (second - first)[:, None]
     shape = on_sheet(straight + scale * picture.displacements)

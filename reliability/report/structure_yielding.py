@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reliability.fem.layout import Layout
-from reliability.report.canvas import RED
+from reliability.report.canvas import GREY, RED
 from reliability.report.stated import shortened
 from reliability.report.structure_view import FAINT, INK, LONGEST_LABEL, MOST_LABELLED, View
 from reliability.structures.finite_elements.picture import Picture
@@ -92,7 +92,8 @@ def pattern(picture: Picture, events: Sequence[Event], where: str, peak: int | N
     view.lines(view.ends, colors=FAINT, linewidths=1.3 * view.width)
     view.supports()
     if len(picture.layout.members) <= MOST_LABELLED:
-        view.node_labels(colour=FAINT)
+        view.node_labels(colour=GREY)
+        view.member_labels()
     points = np.array([_point_of(view, event) for event in events]).reshape(-1, 2)
     is_late = np.array([peak is not None and event.step > peak for event in events], dtype=bool)
     size = 4.4 * view.width

@@ -29,7 +29,7 @@ MOST_LOCATED = 40  # of the first yields; each further one is known only to with
 _FINE_STEP = 0.03  # of `until`, for a curve that looks smooth
 _HALVINGS = 14  # of the step in which a site yields, which gives its load factor to four digits
 _MOST_ITERATIONS = 20  # in a part of a step that has converged as a whole
-_AT_PEAK = 1 - 1e-4  # of the greatest load factor
+_AT_PEAK = 1 - 1e-5  # of the greatest load factor
 
 
 @dataclass(frozen=True)
