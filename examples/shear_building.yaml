@@ -3,7 +3,7 @@
 #   python simulate.py problem_file=examples/shear_building.yaml method=monte_carlo method.samples=20000
 name: Shear building
 variables:
-  intensity: {dist: lognormal, mean: 1, cov: 0.35}  # a factor on the record
+  intensity: {dist: lognormal, mean: 2, cov: 0.35}  # a factor on the record
   k: {dist: lognormal, mean: 60e3, cov: 0.1, unit: kN/m}
   model: {dist: lognormal, mean: 1, cov: 0.12}  # a factor on the storeys' strengths
 constants: {height: 3.2, Vy: 500}  # of a storey, and the strength of the lowest
@@ -28,5 +28,5 @@ models:
       outputs:
         sway: {members: all, result: deformation}
         roof: {node: 3, result: ux}
-fails_when: max(sway) > 0.0075 * height
+fails_when: max(sway) > 0.015 * height
 target_beta: 2

@@ -11,8 +11,8 @@ from reliability.report.canvas import BLUE, GREY, RED, WIDTH, panels
 from reliability.report.stated import shortened
 from reliability.report.structure_view import INK, LONGEST_LABEL
 from reliability.report.structure_yielding import events_of, place_in_words
-from reliability.structures.finite_elements.push_curve import PushCurve
-from reliability.structures.finite_elements.time_history import TimeHistory, Trace
+from reliability.structures.finite_elements.pushed_sample import PushCurve
+from reliability.structures.finite_elements.shaken_sample import TimeHistory, Trace
 from reliability.structures.finite_elements.yielding import Loop
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ _LOOP_AXES = {
     "section": ("curvature", "moment"),
     "member": ("deformation", "force"),
 }
+_WORTH_A_PANEL = 0.01  # of the greatest energy
 _LINE_OF_TEXT = 0.4  # inches
 _LONGEST_RECORD = 40  # characters of its name
 
@@ -104,7 +105,7 @@ def hysteresis(loops: Sequence[Loop], layout: Layout, where: str) -> "Figure":
     if not loops:
         return only_words(f"There are no loops to draw {where}")
     total = sum(loop.energy for loop in loops)
-    shown = loops[:MOST_LOOPS]
+    shown = [loop for loop in loops[:MOST_LOOPS] if loop.energy >= _WORTH_A_PANEL * loops[0].energy]
     figure, axes = panels(len(shown), columns=2 if len(shown) == 4 else 3)
     for ax, loop in zip(axes, shown, strict=True):
         ax.axhline(0, color=INK, lw=0.4)
@@ -114,6 +115,7 @@ def hysteresis(loops: Sequence[Loop], layout: Layout, where: str) -> "Figure":
         ax.set_title(f"{place_in_words([loop.site], layout)}\n{energy}", fontsize=8)
         across, up = _LOOP_AXES[loop.site.kind]
         ax.set(xlabel=across, ylabel=up)
-        ax.locator_params(nbins=4)
+        ax.locator_params(axis="x", nbins=3)
+        ax.tick_params(labelsize=8)
     figure.suptitle(f"Hysteresis {where}", fontsize=10)
     return figure

@@ -22,10 +22,10 @@ from reliability.report.structure_yielding import (
     place_in_words,
 )
 from reliability.structures.finite_elements.picture import Picture
-from reliability.structures.finite_elements.push_curve import PushCurve, push_curve_of
+from reliability.structures.finite_elements.pushed_sample import PushCurve, push_curve_of
 from reliability.structures.finite_elements.statement import Statement
 from reliability.structures.finite_elements.structure import Structure, analysis_of
-from reliability.structures.finite_elements.time_history import TimeHistory, time_history_of
+from reliability.structures.finite_elements.shaken_sample import TimeHistory, time_history_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,8 @@ _ON_PUSH = (
 _ON_SHAPE = "Where the curve is level at its peak, this is the end of the level part."
 _ON_TIME = (
     "Displacements are relative to the ground. Of an output over several members or nodes, the "
-    "one with the greatest peak is drawn."
+    "one with the greatest peak is drawn. A member's moment, shear, drift and hinge rotation have "
+    "no sign."
 )
 _ON_PATTERN = "The numbers are those of the table. A mark stays, though its place may unload again."
 _ON_LOOPS = (
@@ -225,6 +226,9 @@ def _order_of(events: Sequence[Event], drawn: Drawn, columns: Mapping[str, np.nd
     text = f"This is the order of first yield {drawn.where}."
     if len(events) > MOST_NUMBERED:
         text += f" These are the first {MOST_NUMBERED} of {len(events):,}."
+    steps = [event.step for event in events[: MOST_NUMBERED + 1]]
+    if len(set(steps)) < len(steps):
+        text += " Those that yield in the same step are in the order of their members."
     if events[0].step == 0:
         text += f" At a {next(iter(columns))} of 0, it is the constant loads that cause it."
     rows = []

@@ -43,6 +43,11 @@ _MOST_DRAWN = 12  # sections, each of which takes about a second
 _WORTH_DRAWING = ("ok", "multiple_points", "disagreement")
 
 _ON_CROWDING = "Where loads or supports are very many, only some of them are drawn."
+_ON_FACTOR = "The loads that are not constant are drawn at a load factor of 1."
+_ON_SAMPLE = (
+    "There is no sound design point, and a random motion of the ground has no typical median. So "
+    "one random sample is drawn, which need not fail."
+)
 _ON_BETA = (
     "The β of each member's own mode, by {method}; the least, if it has several. A member with no "
     "mode or no design point is grey."
@@ -91,6 +96,8 @@ def _sections(
     points = [] if first_order is None else design_points(first_order, result, row)
     x, on_point = _point(problem, points)
     where = "at the medians" if x is None else "at the design point"
+    if x is None and _has_random_ground(problem, structure):
+        x, where, on_point = _one_sample(problem, row), "in one random sample", _ON_SAMPLE
     names = cache(lambda: _names(problem, structure, row, x))
     picture = cache(lambda: picture_of(structure, names()))
 
@@ -99,7 +106,7 @@ def _sections(
     has_weight = gravity and statement.analysis != "modal"
     captions = [
         "The members' own weight acts too, and is not drawn." if has_weight else "",
-        "The loads are those at a load factor of 1." if statement.analysis == "pushover" else "",
+        _ON_FACTOR if statement.analysis == "pushover" else "",
         _ON_CROWDING if len(layout.nodes) > MOST_LABELLED else "",
     ]
     on_loads = " ".join(captions).strip()
@@ -164,6 +171,25 @@ def _point(
     mode = mode_names(problem.limit_state)[place]
     whose = f" of the mode with the least β, {mode}" if len(points) > 1 else ""
     return point.x, f"It is drawn at the design point{whose}{doubt}."
+
+
+def _has_random_ground(problem: CheckedProblem, structure: Structure) -> bool:
+    """Whether its accelerations read a random vector, directly or through formulas."""
+    analysis = analysis_of(structure)
+    values = analysis.statement.options.values
+    if values is None:
+        return False
+    read = set(analysis.expressions.by_text[str(values.value)].names)
+    for name, formula in reversed(problem.vocabulary.formulas.items()):
+        read |= formula.names if name in read else set()
+    return any(problem.vocabulary.sizes.get(name) for name in read & set(problem.distribution.variables))
+
+
+def _one_sample(problem: CheckedProblem, row: int) -> dict[str, Tensor]:
+    """The variables in a draw of its own, which is the same in every report."""
+    batch = problem.batch(CPU, slice(row, row + 1))
+    u = np.random.default_rng(0).standard_normal((batch.dimensions, 1, 1))
+    return batch.transform(torch.as_tensor(u, device=CPU))
 
 
 @torch.no_grad()

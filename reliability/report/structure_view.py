@@ -14,6 +14,8 @@ FAINT = "#b8bfca"
 LONGEST_LABEL = 16  # characters
 MOST_LABELLED = 40  # nodes, or members; more labels would hide the structure
 
+_AMBER = "#b97800"
+_GREEN = "#14683c"
 _MOST_VALUES = 12  # loads or supports that are written beside their symbols
 _MOST_ARROWS = 150  # of one kind
 _MOST_SUPPORTS = 60  # of one kind
@@ -139,22 +141,30 @@ class View:
 
     def loads(self) -> None:
         """Arrows in proportion to the greatest load of their kind, with their sizes if few."""
-        picture, size = self._picture, self._layout.dimensions
-        self._arrows(self._nodes[:, None], picture.node_loads[:, :size], RED, "force", 1.0)
+        picture = self._picture
+        self._loads(*picture.constant_loads, "constant ", (_GREEN, _GREEN))
+        self._loads(picture.node_loads, picture.member_loads, "", (RED, _AMBER))
 
-        count = max(int(picture.member_loads.any(1).sum()), 1)
+    def _loads(
+        self, at_nodes: np.ndarray, on_members: np.ndarray, kind: str, colours: tuple[str, str]
+    ) -> None:
+        """One set, with a colour for those at the nodes and one for those on the members."""
+        size, colour = self._layout.dimensions, colours[0]
+        self._arrows(self._nodes[:, None], at_nodes[:, :size], colour, f"{kind}force", 1.0)
+
+        count = max(int(on_members.any(1).sum()), 1)
         each = int(np.clip(_MOST_ARROWS // count, 1, _ARROWS_ON_A_MEMBER)) | 1  # one in the middle
         along = (np.arange(each)[:, None] + 0.5) / each
         tips = self.ends[:, :1] + along * (self.ends[:, 1:] - self.ends[:, :1])
-        self._arrows(tips, picture.member_loads, "#b97800", "uniform load", 0.5)
+        self._arrows(tips, on_members, colours[1], f"{kind}uniform load", 0.5)
 
-        moments = picture.node_loads[:, size:]
+        moments = at_nodes[:, size:]
         turned = np.flatnonzero(moments.any(1))
-        self.marks(self._nodes[turned], "o", 7 * self.width, "moment", "none", RED)
+        self.marks(self._nodes[turned], "o", 7 * self.width, f"{kind}moment", "none", colour)
         for node in turned if len(turned) <= _MOST_VALUES else ():
             pairs = zip("xyz"[-moments.shape[1] :], moments[node], strict=True)
             text = ", ".join(f"m{axis} {value:.4g}" for axis, value in pairs if value)
-            self._write(self._nodes[node], text, RED, (10, -12), ha="left")
+            self._write(self._nodes[node], text, colour, (10, -12), ha="left")
 
     def _arrows(
         self, tips: np.ndarray, loads: np.ndarray, colour: str, name: str, scale: float

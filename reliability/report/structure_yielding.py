@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 MOST_NUMBERED = 15  # in the drawing and in its table; more would hide a large frame
 
+_CLEAR_OF_LABEL = 0.68  # along a truss or a spring, where its mark is
+_LEAST_MARK = 4.2  # points
 _ORANGE = "#e08a00"
 _IN_WORDS = {
     ("hinge", HINGE): "hinge forms",
@@ -37,7 +39,7 @@ _MARKS = {
     "hinge forms": ("o", RED, 1.0),
     "steel yields": ("o", _ORANGE, 1.15),
     "member yields": ("s", _ORANGE, 0.9),
-    "concrete crushes": ("X", INK, 0.85),
+    "concrete crushes": ("X", INK, 0.75),
     "member crushes": ("X", INK, 1.0),
 }
 
@@ -52,11 +54,13 @@ class Event:
 
 
 def events_of(yields: Sequence[FirstYield], layout: Layout) -> list[Event]:
-    """In order. Hinges that form at one node in one step are one event."""
+    """In order. Where just two beams meet, hinges that form in both at once are one event."""
+    beams_at = np.bincount(layout.ends[layout.of_kind("beam")].ravel())
     together: dict[tuple[Any, str, int], list[Site]] = {}
     for one in yields:
         site = one.limit.site
-        place = (_node_of(site, layout), site.axis) if site.kind == "hinge" else site
+        node = _node_of(site, layout)
+        place = (node, site.axis) if site.kind == "hinge" and beams_at[node] == 2 else site
         what = _IN_WORDS[site.kind, one.limit.event]
         together.setdefault((place, what, one.step), []).append(site)
     return [Event(tuple(sites), what, step) for (_, what, step), sites in together.items()]
@@ -96,14 +100,14 @@ def pattern(picture: Picture, events: Sequence[Event], where: str, peak: int | N
         view.member_labels()
     points = np.array([_point_of(view, event) for event in events]).reshape(-1, 2)
     is_late = np.array([peak is not None and event.step > peak for event in events], dtype=bool)
-    size = 4.4 * view.width
+    size = max(4.2 * view.width, _LEAST_MARK)
 
     for what, (marker, colour, share) in _MARKS.items():
         is_such = np.array([event.what == what for event in events], dtype=bool)
         if what.startswith("member"):
             members = [x.sites[0].member for x in events if x.what == what]
             view.lines(view.ends[members], colors=colour, linewidths=1.3 * view.width)
-        view.marks(points[is_such & ~is_late], marker, share * size, what, colour, "white")
+        view.marks(points[is_such & ~is_late], marker, share * size, what, colour, colour)
         late = f"{what} past the peak"
         view.marks(points[is_such & is_late], marker, share * size, late, "white", colour)
 
@@ -119,6 +123,8 @@ def _point_of(view: View, event: Event) -> np.ndarray:
     """On the sheet. A site at an end lies a little within its member, to show which that is."""
     site = event.sites[0]
     first, second = view.ends[site.member]
+    if site.kind == "member":
+        return first + _CLEAR_OF_LABEL * (second - first)
     if site.position % 1 == 0 and len(event.sites) == 1:
         return view.near_ends[site.member, int(site.position)]
     return first + site.position * (second - first)

@@ -13,9 +13,9 @@ from reliability.problem.problem import checked
 from reliability.report import structure_paths, structure_sections
 from reliability.report.structure_yielding import events_of, place_in_words
 from reliability.structures.finite_elements.picture import STATIONS, picture_of
-from reliability.structures.finite_elements.push_curve import push_curve_of
+from reliability.structures.finite_elements.pushed_sample import push_curve_of
 from reliability.structures.finite_elements.structure import analysis_of
-from reliability.structures.finite_elements.time_history import time_history_of
+from reliability.structures.finite_elements.shaken_sample import time_history_of
 from reliability.structures.ground_motion.records import Record
 from tests.report.test_structures import texts_of
 from tests.support import ROOT
@@ -215,6 +215,20 @@ def test_of_a_suite_the_record_that_governs_is_shown(pick, name):
     assert "Nothing yields" in further.html()
 
 
+def test_a_random_ground_is_drawn_in_a_sample_since_its_median_stands_still():
+    ground = {"values": "a", "direction": "ux"}
+    stated = OSCILLATOR | {"analysis": {"type": "history", "dt": 0.01, "ground": ground}}
+    problem = rel.Problem(
+        {"noise": rel.Normal(mean=0, std=1, size=20)},
+        "1 - u",
+        models={"it": rel.Structure(**stated)},
+        formulas={"a": "2 * noise"},
+    )
+    section, _ = sections_at_medians(problem)
+    assert "one random sample" in section.text
+    assert np.ptp(plot_of(section, "history").draw().axes[1].lines[1].get_ydata()) > 0
+
+
 def test_the_drawing_has_hinges_and_masses_and_sets_coincident_nodes_apart():
     ground = {"values": "a", "direction": "ux"}
     stated = OSCILLATOR | {"analysis": {"type": "history", "dt": 0.01, "ground": ground}}
@@ -245,6 +259,28 @@ def test_a_point_with_no_answer_says_so():
     sections = structure_paths.with_pushover(structure_paths.Section("It"), drawn, "Yielding")
     assert "Here the pushover has no answer" in sections[0].html()
     assert all(plot.draw() for section in sections for plot in section.plots)
+
+
+def test_a_history_that_stops_is_drawn_as_far_as_it_goes():
+    ground = {"values": "a", "direction": "ux"}
+    stated = OSCILLATOR | {"analysis": {"type": "history", "dt": STEP, "ground": ground}}
+    structure, names = bound(stated, a=[-STRENGTH] * 41)
+    names["a"][..., 31] = math.nan
+    picture = picture_of(structure, names)
+    drawn = structure_paths.Drawn(structure, "it", "here", lambda: picture, lambda: names, None, ["u"])
+    sections = structure_paths.with_history(structure_paths.Section("It"), drawn, "Yielding")
+    assert re.search(r"Here the history has no answer.* after time 0\.15", sections[0].html())
+    assert "no answer" in sections[0].plots[0].draw().axes[1].get_title("left")
+    assert "spring 1" in sections[1].html()
+
+
+def test_constant_loads_are_drawn_apart_and_what_they_yield_is_at_a_factor_of_zero():
+    loads = [{"node": 2, "fx": "x"}, {"node": 3, "fy": -90, "constant": True}]
+    picture = picture_of(*bound(PORTAL | {"loads": loads}))
+    assert (picture.node_loads.sum(), picture.constant_loads[0].sum()) == (1, -90)
+    curve, words, factors = pushed(PORTAL | {"loads": loads})
+    assert (words[0], factors[0]) == ("members 2 and 3 at node 3: hinge forms", 0)
+    assert curve.greatest == pytest.approx(6 * MP / 4 - 90)
 
 
 def test_the_report_of_the_portal_shows_its_sway_mechanism(simulate):

@@ -28,6 +28,7 @@ class Picture:
         is_spread: Whether the nodes all lie at one point, and have been set apart for the drawing.
         node_loads: Forces and then moments, [nodes, directions].
         member_loads: Uniform loads without the members' own weight, [members, dimensions].
+        constant_loads: Both again for the constant loads of a pushover, which those leave out.
         masses: [nodes].
         hinges: Whether a hinge can form at each end, [members, 2].
         displacements: At the `STATIONS`, [members, stations, dimensions]. They are NaN if there is
@@ -41,6 +42,7 @@ class Picture:
     is_spread: bool
     node_loads: np.ndarray
     member_loads: np.ndarray
+    constant_loads: tuple[np.ndarray, np.ndarray]
     masses: np.ndarray
     hinges: np.ndarray
     displacements: np.ndarray | None
@@ -58,13 +60,16 @@ def picture_of(structure: Structure, names: Names) -> Picture:
 
     node_loads = np.zeros((len(layout.nodes), len(layout.directions)))
     member_loads = np.zeros((len(layout.members), layout.dimensions))
+    constant_loads = (node_loads.copy(), member_loads.copy())
     masses = np.zeros(len(layout.nodes))
     if statement.analysis in ("modal", "history"):
         masses = _plain(analysis.masses.at(piece, CPU))
     if statement.analysis != "modal":  # which takes no account of loads
         for loads in (analysis.loads, analysis.constant_loads):
-            _add(node_loads, loads.stated.at_nodes, loads.at_nodes.at(piece, CPU))
-            _add(member_loads, loads.stated.on_members, loads.on_members.at(piece, CPU))
+            is_apart = loads is analysis.constant_loads and statement.analysis == "pushover"
+            at_nodes, on_members = constant_loads if is_apart else (node_loads, member_loads)
+            _add(at_nodes, loads.stated.at_nodes, loads.at_nodes.at(piece, CPU))
+            _add(on_members, loads.stated.on_members, loads.on_members.at(piece, CPU))
 
     hinges = np.zeros((len(layout.members), 2), dtype=bool)
     for place, made_of in enumerate(statement.frame.made_of):
@@ -81,6 +86,7 @@ def picture_of(structure: Structure, names: Names) -> Picture:
         is_spread,
         node_loads,
         member_loads,
+        constant_loads,
         masses,
         hinges,
         None if solution is None else _displacements(solution),

@@ -10,7 +10,8 @@ from torch import Tensor
 from reliability.fem.nonlinear.batches import chosen, select
 from reliability.fem.nonlinear.control import Control, distances, work_of
 from reliability.fem.nonlinear.newton import Step, find_equilibrium
-from reliability.fem.nonlinear.pushover import LONGEST_STEP, greatest_load_factor
+from reliability.fem.nonlinear.push_curve import LONGEST_STEP
+from reliability.fem.nonlinear.pushover import greatest_load_factor
 from reliability.fem.nonlinear.system import State, System
 from reliability.problem.checked import CPU
 from reliability.problem.expression_tree import Names
@@ -24,10 +25,10 @@ from reliability.structures.finite_elements.yielding import (
     without_fibres,
 )
 
-MOST_LOCATED = 40  # of the first yields; each further one is known only to within its step
-
+_MOST_LOCATED = 40  # of the first yields; each further one is known only to within its step
 _FINE_STEP = 0.03  # of `until`, for a curve that looks smooth
 _HALVINGS = 14  # of the step in which a site yields, which gives its load factor to four digits
+_PEAK_HALVINGS = 6  # of the steps beside the highest; a drawing shows no more
 _MOST_ITERATIONS = 20  # in a part of a step that has converged as a whole
 _AT_PEAK = 1 - 1e-5  # of the greatest load factor
 
@@ -69,7 +70,7 @@ def push_curve_of(structure: Structure, names: Names) -> PushCurve:
     greatest, states = _pushed(system, until) if bool(case.is_valid) else (math.nan, [])
     if not states:
         return PushCurve(greatest, float(until), np.zeros(0), np.zeros(0))
-    states = _with_first_yields(system, states)
+    states = _with_peak(system, _with_first_yields(system, states))
     path = path_of([without_fibres(system, state) for state in states])
 
     load_factor = path.point[-1].numpy()
@@ -113,12 +114,12 @@ def _with_first_yields(system: System, states: list[State]) -> list[State]:
     wanted = [one for one in first_yields(system, path) if one.step > 0]
     if not wanted:
         return states
-    last_step = wanted[:MOST_LOCATED][-1].step
+    last_step = wanted[:_MOST_LOCATED][-1].step
     wanted = [one for one in wanted if one.step <= last_step]
     rows = [limits.index(one.limit) for one in wanted]
     before = path_of([states[one.step - 1] for one in wanted])
     after = path_of([states[one.step] for one in wanted])
-    found = _halved(system, before, after, rows, float(path.point[-1].max()))
+    found = _halved(system, before, after, rows)
 
     each = torch.arange(len(wanted), device=CPU)[:, None]
     states = states + [select(found, sample) for sample in each]
@@ -126,22 +127,39 @@ def _with_first_yields(system: System, states: list[State]) -> list[State]:
     return [states[place] for place in np.unique(work.numpy(), return_index=True)[1]]
 
 
-def _halved(
-    system: System, before: State, after: State, rows: list[int], greatest_factor: float
-) -> State:
+def _halved(system: System, before: State, after: State, rows: list[int]) -> State:
     """For each sample, the first state in its step which has reached the limit at its row."""
-    assert system.scaled is not None
-    load_size = system.size_of_forces(system.constant.forces)
-    load_size = load_size + greatest_factor * system.size_of_forces(system.scaled.forces)
-    no_point = torch.full((len(rows),), -1, device=CPU)
     short = before.point  # of the limit
     for _ in range(_HALVINGS):
         middle = (short + after.point) / 2
-        control = Control(no_point > 0, no_point, work_of(system, middle))
-        step = Step(system, before.history, control, load_size)
-        outcome = find_equilibrium(step, before.point, middle, _MOST_ITERATIONS)
-        state = system.commit(outcome.trial.point, before.history)
-        is_reached = limits_reached(system, state)[1][rows].diagonal() & outcome.has_converged
+        state, has_converged = _state_near(system, before, middle)
+        is_reached = limits_reached(system, state)[1][rows].diagonal() & has_converged
         after = chosen(is_reached, state, after)
-        short = torch.where(is_reached, short, state.point.where(outcome.has_converged, middle))
+        short = torch.where(is_reached, short, state.point.where(has_converged, middle))
     return after
+
+
+def _with_peak(system: System, states: list[State]) -> list[State]:
+    """The states, with the steps on each side of the highest halved until it is the peak."""
+    states = list(states)
+    for _ in range(_PEAK_HALVINGS):
+        highest = int(np.argmax([float(state.point[-1]) for state in states]))
+        for step in (highest + 1, highest):
+            if 0 < step < len(states):
+                middle = (states[step - 1].point + states[step].point) / 2
+                state, has_converged = _state_near(system, states[step - 1], middle)
+                if bool(has_converged):
+                    states.insert(step, state)
+    return states
+
+
+def _state_near(system: System, before: State, guess: Tensor) -> tuple[State, Tensor]:
+    """After a step in which the loads move as far as in a `guess`, and whether that converged."""
+    assert system.scaled is not None
+    factor = torch.maximum(before.point[-1].abs(), guess[-1].abs())
+    loads = system.constant.forces.abs() + factor * system.scaled.forces.abs()
+    no_point = torch.full_like(factor, -1, dtype=torch.int64)
+    control = Control(no_point > 0, no_point, work_of(system, guess))
+    step = Step(system, before.history, control, loads)
+    outcome = find_equilibrium(step, before.point, guess, _MOST_ITERATIONS)
+    return system.commit(outcome.trial.point, before.history), outcome.has_converged
