@@ -23,9 +23,9 @@ from reliability.report.structure_yielding import (
 )
 from reliability.structures.finite_elements.picture import Picture
 from reliability.structures.finite_elements.pushed_sample import PushCurve, push_curve_of
+from reliability.structures.finite_elements.shaken_sample import TimeHistory, time_history_of
 from reliability.structures.finite_elements.statement import Statement
 from reliability.structures.finite_elements.structure import Structure, analysis_of
-from reliability.structures.finite_elements.shaken_sample import TimeHistory, time_history_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

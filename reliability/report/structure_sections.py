@@ -180,9 +180,11 @@ def _has_random_ground(problem: CheckedProblem, structure: Structure) -> bool:
     if values is None:
         return False
     read = set(analysis.expressions.by_text[str(values.value)].names)
-    for name, formula in reversed(problem.vocabulary.formulas.items()):
+    for name, formula in reversed(list(problem.vocabulary.formulas.items())):
         read |= formula.names if name in read else set()
-    return any(problem.vocabulary.sizes.get(name) for name in read & set(problem.distribution.variables))
+    return any(
+        problem.vocabulary.sizes.get(name) for name in read & set(problem.distribution.variables)
+    )
 
 
 def _one_sample(problem: CheckedProblem, row: int) -> dict[str, Tensor]:
@@ -196,7 +198,7 @@ def _one_sample(problem: CheckedProblem, row: int) -> dict[str, Tensor]:
 def _names(
     problem: CheckedProblem, structure: Structure, row: int, x: dict[str, Tensor] | None
 ) -> dict[str, Tensor]:
-    """The values at x, or at the medians, of the names that a structure reads and of its outputs."""
+    """The names that a structure reads, and its outputs, at x or else at the medians."""
     batch = problem.batch(CPU, slice(row, row + 1))
     formulas = Program([formula.root for formula in problem.vocabulary.formulas.values()])
     values = Values(problem, batch, x or medians(problem, row), formulas, SAME_CALL if x else 0.0)

@@ -266,7 +266,9 @@ class View:
         key = dict(zip(names, handles, strict=True))
         if key:
             columns = min(6, _KEY_CHARACTERS // max(map(len, key)))
-            self.figure.legend(key.values(), key, loc="outside lower center", ncols=columns, fontsize=8)
+            self.figure.legend(
+                key.values(), key, loc="outside lower center", ncols=columns, fontsize=8
+            )
 
     def _axes_at(self, corner: np.ndarray) -> None:
         for name, direction in zip("xyz", _AXES_ON_SHEET * _MARGIN * self.size, strict=True):

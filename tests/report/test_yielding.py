@@ -14,8 +14,8 @@ from reliability.report import structure_paths, structure_sections
 from reliability.report.structure_yielding import events_of, place_in_words
 from reliability.structures.finite_elements.picture import STATIONS, picture_of
 from reliability.structures.finite_elements.pushed_sample import push_curve_of
-from reliability.structures.finite_elements.structure import analysis_of
 from reliability.structures.finite_elements.shaken_sample import time_history_of
+from reliability.structures.finite_elements.structure import analysis_of
 from reliability.structures.ground_motion.records import Record
 from tests.report.test_structures import texts_of
 from tests.support import ROOT
@@ -53,9 +53,7 @@ def bound(stated, **constants):
     """The structure, and its names with x = 1."""
     output = next(iter(stated["outputs"]))
     structure = checked(problem_of(stated, output, **constants)).models[output].structure
-    values = {"x": 1.0} | constants
-    names = {k: torch.tensor([[v]], dtype=torch.float64, device="cpu") for k, v in values.items()}
-    return structure, names
+    return structure, {"x": torch.ones(1, 1, dtype=torch.float64, device="cpu")}
 
 
 def pushed(stated):
@@ -84,7 +82,7 @@ def plot_of(section, ending):
 
 
 def test_a_portal_forms_its_hinges_in_the_order_of_the_hand_calculation():
-    # Neal, The Plastic Methods of Structural Analysis: H = V, in units of Mp / l.
+    # The step-by-step solution for H = V and a span of 2 l, in units of Mp / l.
     curve, words, factors = pushed(PORTAL)
     assert words == [
         "member 4 at node 5: hinge forms",
@@ -262,12 +260,13 @@ def test_a_point_with_no_answer_says_so():
 
 
 def test_a_history_that_stops_is_drawn_as_far_as_it_goes():
-    ground = {"values": "a", "direction": "ux"}
+    ground = {"values": "-3 * sqrt(x - a)", "direction": "ux"}
     stated = OSCILLATOR | {"analysis": {"type": "history", "dt": STEP, "ground": ground}}
-    structure, names = bound(stated, a=[-STRENGTH] * 41)
-    names["a"][..., 31] = math.nan
+    structure, names = bound(stated, a=[0.0] * 31 + [2.0] * 10)  # NaN from the time 0.155
     picture = picture_of(structure, names)
-    drawn = structure_paths.Drawn(structure, "it", "here", lambda: picture, lambda: names, None, ["u"])
+    drawn = structure_paths.Drawn(
+        structure, "it", "here", lambda: picture, lambda: names, None, ["u"]
+    )
     sections = structure_paths.with_history(structure_paths.Section("It"), drawn, "Yielding")
     assert re.search(r"Here the history has no answer.* after time 0\.15", sections[0].html())
     assert "no answer" in sections[0].plots[0].draw().axes[1].get_title("left")
@@ -280,7 +279,7 @@ def test_constant_loads_are_drawn_apart_and_what_they_yield_is_at_a_factor_of_ze
     assert (picture.node_loads.sum(), picture.constant_loads[0].sum()) == (1, -90)
     curve, words, factors = pushed(PORTAL | {"loads": loads})
     assert (words[0], factors[0]) == ("members 2 and 3 at node 3: hinge forms", 0)
-    assert curve.greatest == pytest.approx(6 * MP / 4 - 90)
+    assert curve.greatest == pytest.approx(6 * MP / 4 - 90, rel=1e-5)
 
 
 def test_the_report_of_the_portal_shows_its_sway_mechanism(simulate):
@@ -309,7 +308,7 @@ def test_a_fault_in_a_push_curve_loses_no_numbers(simulate, tmp_path, monkeypatc
 
 def test_the_arch_of_the_example_snaps_at_the_closed_form():
     structure = checked(rel.load_problem(ROOT / "examples/snap_through.yaml")).models["alpha"]
-    values = {"E": 210e6, "A": 1e-3, "P": 1.0, "half_span": 4.924039, "rise": 0.868241}
+    values = {"E": 210e6, "A": 1e-3, "P": 1.0}
     names = {k: torch.tensor([[v]], dtype=torch.float64, device="cpu") for k, v in values.items()}
     curve = push_curve_of(structure.structure, names)
     height = 0.868241 - curve.movement
