@@ -308,7 +308,7 @@ def test_a_fault_in_a_push_curve_loses_no_numbers(simulate, tmp_path, monkeypatc
 
 def test_the_arch_of_the_example_snaps_at_the_closed_form():
     structure = checked(rel.load_problem(ROOT / "examples/snap_through.yaml")).models["alpha"]
-    values = {"E": 210e6, "A": 1e-3, "P": 1.0}
+    values = {"E": 210e6, "A": 1e-3, "P": 1.0, "half_span": 4.924039, "rise": 0.868241}
     names = {k: torch.tensor([[v]], dtype=torch.float64, device="cpu") for k, v in values.items()}
     curve = push_curve_of(structure.structure, names)
     height = 0.868241 - curve.movement
