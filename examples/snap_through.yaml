@@ -1,6 +1,6 @@
 # Two bars, 5 m long and at 10°, snap through under a load at their apex. Units are kN and m.
 # They stay elastic, and the limit load is 2 E A (1 - cos(10°)^(2/3))^(3/2).
-#   python simulate.py problem_file=examples/snap_through.yaml method=form cross_check=false
+#   python simulate.py problem_file=examples/snap_through.yaml
 name: Snap-through
 variables:
   E: {dist: lognormal, mean: 210e6, std: 21e6, unit: kPa}

@@ -22,6 +22,7 @@ from reliability.fem.nonlinear.control import work_of
 from reliability.fem.nonlinear.system import System
 
 _LEVEL = 0.5  # the energy is about least where its slope is within this share of that at the start
+_NO_ENERGY = 1e-3  # of that of the residual
 _MOST_TRIALS = 5
 _LEAST_CUT = 0.2  # of a bracket. The slope has corners, so false position alone would creep.
 _GROWTH = 4.0
@@ -34,7 +35,8 @@ class Line:
 
     Attributes:
         is_reversed: Whether it goes against Newton's change.
-        at_start: The energy's slope there, which is negative.
+        at_start: The energy's slope there, which is negative. It is infinite where the change is
+            almost wholly in λ and the end forces, since the energy cannot judge that.
         offset: The part of that slope which comes from the change of λ and of the end forces.
         reach: The greatest share.
     """
@@ -64,9 +66,9 @@ class Line:
     def is_enough(self, share: Tensor, slope: Tensor) -> Tensor:
         """Whether the energy has about stopped falling there, or the line may go no further."""
         allowed = -_LEVEL * self.at_start
-        return (slope <= allowed) & (
-            (slope >= -allowed) | (share >= self.reach) | (~self.is_reversed & (share == 1))
-        )
+        is_whole = ~self.is_reversed & (share == 1)
+        is_far_enough = (slope >= -allowed) | (share >= self.reach) | is_whole
+        return (slope <= allowed) & is_far_enough
 
 
 def line_along(
@@ -80,13 +82,15 @@ def line_along(
     if system.scaled is not None:
         offset = offset - change[-1] * work_of(system, change)
     at_start = offset - on_strains  # it is -changeᵀ K change
-    is_reversed = (at_start > 0) & (on_strains < 0)
+    is_level = at_start.abs() <= _NO_ENERGY * (residual.square() / system.diagonal).sum(0)
+    is_reversed = (at_start > 0) & (on_strains < 0) & ~is_level
     if bool(is_reversed.any()):  # λ and the end forces then stay as they are
         opposite = -change * torch.nn.functional.pad(is_strain, (0, 0, 0, 1))
         change = opposite.where(is_reversed, change)
         at_start = on_strains.where(is_reversed, at_start)
         offset = offset.masked_fill(is_reversed, 0.0)
-    return Line(point, change, is_reversed, -at_start.abs(), offset, reach)
+    at_start = -at_start.abs().masked_fill(is_level, math.inf)
+    return Line(point, change, is_reversed, at_start, offset, reach)
 
 
 def search_line(
