@@ -8,7 +8,9 @@ and there is no iteration within a member.
 Source: Neuenhofer and Filippou (1997), J. Structural Engineering 123, 958.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,12 @@ import torch
 from torch import Tensor
 
 from reliability.fem.geometry import stacked
+from reliability.fem.nonlinear.batches import mapped
 from reliability.fem.nonlinear.elements import Elements, Linearised, stiffened
 from reliability.fem.nonlinear.fibre_sections import Fibres
 from reliability.fem.nonlinear.small_matrices import diagonal, inverse, times
+
+_SMALL_SECTION = 400  # fibres across all its members; with more, sharing their places pays better
 
 
 class Lobatto:
@@ -75,6 +80,31 @@ class Section:
         """[order, order, members, samples]."""
         stiffness = _total([some.elastic_stiffness() for some in self.fibres])
         return stiffness.expand(-1, -1, self.members, -1)
+
+
+def with_small_ones_joined(sections: Sequence[Section]) -> tuple[Section, ...]:
+    """Join neighbours that have few fibres, in like numbers and of like kinds of material.
+
+    Each section costs the same number of operations, however few its members are.
+    """
+
+    def kind_of(section: Section) -> Any:
+        counts = [(type(some.material), len(some.area)) for some in section.fibres]
+        is_small = section.members * sum(count for _, count in counts) <= _SMALL_SECTION
+        return counts if is_small else id(section)
+
+    joined = []
+    for _, group in groupby(sections, kind_of):
+        alike = list(group)
+
+        def side_by_side(*values: Tensor, alike: list[Section] = alike) -> Tensor:
+            pairs = zip(values, alike, strict=True)
+            return stacked([x.expand(*x.shape[:-2], one.members, -1) for x, one in pairs], -2)
+
+        fibres = [one.fibres for one in alike]
+        members = sum(one.members for one in alike)
+        joined.append(Section(members, mapped(side_by_side, *fibres) if fibres[1:] else fibres[0]))
+    return tuple(joined)
 
 
 def _total(of_materials: list[Tensor]) -> Tensor:

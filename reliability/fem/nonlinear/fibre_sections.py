@@ -15,7 +15,7 @@ from torch import Tensor
 from reliability.fem.nonlinear.fusion import FUSION
 from reliability.fem.nonlinear.materials import BoucWen, History, Material
 
-_FEWEST_FUSED = 4  # fibres; the compiler would write a loop of its own for each smaller number
+_FEWEST_FUSED = 10  # fibres; with fewer, as of bars, compiling was measured to gain nothing
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,9 @@ def _weighted(weights: Tensor, values: Tensor) -> Tensor:
     """Sums of `values` [terms, points, members, samples], with weights [sums, terms, ...]."""
     if weights.shape[2:] == (1, 1):
         return (weights[:, :, 0, 0] @ values.flatten(1)).unflatten(1, values.shape[1:])
-    if len(weights) < len(values):
+    if len(weights) < len(values):  # a sum over the fibres
+        if weights.shape[3] == 1:  # one matrix product for each member
+            return torch.einsum("atm,tpms->apms", weights[..., 0], values)
         return torch.stack([(row[:, None] * values).sum(0) for row in weights])
     total = weights[:, 0, None] * values[0]
     for term in range(1, len(values)):

@@ -19,6 +19,12 @@ _FEWEST_UPDATES = 20_000  # in one call; a compiled call takes as long to start 
 _FEWEST_SAMPLES = 4  # they fill the processor's vectors, and a single one would be compiled apart
 _MOST_KERNELS = 64
 _LONGEST_CAUSE = 200
+# These keep all of a fibre's numbers in registers, where the compiler would store some.
+_OPTIONS = {
+    "realize_opcount_threshold": 400,
+    "realize_reads_threshold": 64,
+    "realize_acc_reads_threshold": 64,
+}
 
 
 class Fusion:
@@ -56,7 +62,7 @@ class Fusion:
         with self._lock:
             if function not in self._compiled:
                 self._compiled[function] = torch.compile(  # type: ignore[call-overload]
-                    function, dynamic=True, recompile_limit=_MOST_KERNELS
+                    function, dynamic=True, options=_OPTIONS, recompile_limit=_MOST_KERNELS
                 )
             return self._compiled[function]
 

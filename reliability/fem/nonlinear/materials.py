@@ -145,14 +145,23 @@ class Concrete(Material):
     Source: Karsan and Jirsa (1969), J. Structural Division ASCE 95, 2543.
     """
 
+    modulus: Tensor
     strength: Tensor
-    peak_strain: Tensor
     crushing_strain: Tensor
-    residual: Tensor
+    to_eta: Tensor  # η for each unit of strain
+    span: Tensor  # of η, from the peak to the crushing strain
+    fall: Tensor  # of the share of the strength, for each unit of η on that span
 
-    @property
-    def modulus(self) -> Tensor:  # type: ignore[override]
-        return 2 * self.strength / self.peak_strain
+    @classmethod
+    def of(
+        cls, strength: Tensor, peak_strain: Tensor, crushing_strain: Tensor, residual: Tensor
+    ) -> "Concrete":
+        """From fc, its two strains, and the share of fc that is left after crushing."""
+        span = crushing_strain / peak_strain - 1
+        modulus = 2 * strength / peak_strain
+        return cls(
+            modulus, strength, crushing_strain, -1 / peak_strain, span, (1 - residual) / span
+        )
 
     def fresh(self) -> History:
         zero = self.strength.new_zeros(1)
@@ -160,20 +169,20 @@ class Concrete(Material):
 
     def respond(self, strain: Tensor, history: History) -> tuple[Tensor, Tensor]:
         _, slope, foot = history
-        eta = strain * (-1 / self.peak_strain)
+        eta = strain * self.to_eta
         envelope, envelope_slope = self._envelope(eta)
         line = slope * (eta - foot)
         is_on_envelope = envelope <= line
         share = torch.where(is_on_envelope, envelope, line).clamp(min=0)
         tangent = torch.where(is_on_envelope, envelope_slope, slope) * (line >= -_TINY)
-        return share * -self.strength, tangent * (self.strength / self.peak_strain)
+        return share * -self.strength, tangent * (self.modulus * 0.5)
 
     def commit(self, strain: Tensor, history: History) -> tuple[Tensor, History]:
-        eta = strain * (-1 / self.peak_strain)
+        eta = strain * self.to_eta
         greatest = torch.maximum(eta, history[0])
         reached, _ = self._envelope(greatest)
         # Their fit of the strain that stays, which goes on as a straight line from η = 2.
-        damage = greatest.clamp(max=self.crushing_strain / self.peak_strain)
+        damage = greatest.clamp(max=self.span + 1)
         stays = torch.where(damage < 2, (0.145 * damage + 0.13) * damage, 0.707 * damage - 0.58)
         recovered = torch.maximum(greatest - stays, reached / 2)  # no steeper than at rest
         slope = reached / recovered
@@ -187,17 +196,16 @@ class Concrete(Material):
 
     def _envelope(self, eta: Tensor) -> tuple[Tensor, Tensor]:
         """The share of the strength on first loading, and its slope."""
-        span = self.crushing_strain / self.peak_strain - 1
-        fall = (1 - self.residual) / span
         rising = eta.clamp(max=1)
         past_peak = eta - 1
-        falling = past_peak.clamp(min=0).clamp(max=span)
-        share = torch.addcmul(rising * (2 - rising), fall, falling, value=-1)
-        return share, torch.where(falling == past_peak, -fall, 2 - 2 * rising)
+        falling = past_peak.clamp(min=0).clamp(max=self.span)
+        share = torch.addcmul(rising * (2 - rising), self.fall, falling, value=-1)
+        return share, torch.where(falling == past_peak, -self.fall, 2 - 2 * rising)
 
     def is_valid(self) -> Tensor:
-        in_order = (self.peak_strain > 0) & (self.crushing_strain > self.peak_strain)
-        return in_order & (self.strength >= 0) & (self.residual >= 0) & (self.residual <= 1)
+        is_in_order = (self.to_eta < 0) & (self.span > 0) & self.span.isfinite()
+        lost = self.fall * self.span
+        return is_in_order & (self.strength >= 0) & (lost >= 0) & (lost <= 1 + _TINY)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from reliability.fem.geometry import stacked
 from reliability.fem.nonlinear.batches import without_repeats
 from reliability.fem.nonlinear.connections import MemberSet, Rows
 from reliability.fem.nonlinear.elements import AxialElements, Beams, Elements
-from reliability.fem.nonlinear.fibre_beams import FibreBeams, Section
+from reliability.fem.nonlinear.fibre_beams import FibreBeams, Section, with_small_ones_joined
 from reliability.fem.nonlinear.fibre_sections import Fibres
 from reliability.fem.nonlinear.materials import Material
 from reliability.structures.finite_elements.cells import Cell
@@ -86,11 +86,13 @@ class MemberSets:
         self._table = CellTable([*cells, _NO_HINGE], expressions, len(frame.made_of))
 
     def _by_section(self, places: Sequence[int]) -> list[list[int]]:
+        """The members of each section. Sections of like shapes are neighbours, to be joined."""
         by_key = defaultdict(list)
         for place in places:
             fibres = self._frame.made_of[place].fibres
-            by_key[fibres.key if fibres else ""].append(place)
-        return list(by_key.values())
+            shapes = [(x.material.kind, x.fibres) for x in fibres.shapes] if fibres else []
+            by_key[tuple(shapes), fibres.key if fibres else ""].append(place)
+        return [by_key[key] for key in sorted(by_key)]
 
     def elements(
         self, sets: Sequence[Rows], members: Members, piece: Piece, validity: Validity
@@ -159,7 +161,7 @@ class _Reader:
     def fibre_beams(self, by_section: list[list[int]], rows: Rows) -> FibreBeams:
         """With the members of each section."""
         assert rows.rule is not None
-        sections = tuple(self.section(places) for places in by_section)
+        sections = with_small_ones_joined([self.section(places) for places in by_section])
         at_rest = stacked([section.elastic_stiffness() for section in sections], 2)[:, :, None]
         length = self.members.geometry.length[rows.bars]
         return FibreBeams(rows.rule, sections, length, self._torsion(rows), at_rest)

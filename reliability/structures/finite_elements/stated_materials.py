@@ -34,7 +34,7 @@ MATERIALS = {
         "its stiffness and strength must not be negative, and hardening is a share from -1 to 1",
     ),
     "concrete": MaterialKind(
-        materials.Concrete,
+        materials.Concrete.of,
         {"fc": None, "peak_strain": 0.002, "crushing_strain": 0.0035, "residual": 0.2},
         "fc and the strains are positive, crushing_strain exceeds peak_strain, and residual is a "
         "share of fc from 0 to 1",

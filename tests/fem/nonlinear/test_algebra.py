@@ -77,7 +77,7 @@ def test_a_rigid_turn_in_space_deforms_nothing():
 
 def concrete_fibres():
     rng = np.random.default_rng(0)
-    material = materials.Concrete(
+    material = materials.Concrete.of(
         tensor(rng.uniform(2e4, 4e4, (1, 50))), *map(tensor, ([0.002], [0.004], [0.2]))
     )
     arms = tensor(np.stack([np.ones(20), np.linspace(-0.2, 0.2, 20)]))[..., None, None]

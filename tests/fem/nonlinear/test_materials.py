@@ -33,7 +33,7 @@ def cycles(seed, size, count=60):
 CASES = {
     "steel": (made(materials.Steel.of, 2e8, 5e5, 0.02), ("Steel01", 5e5, 2e8, 0.02)),
     "concrete": (
-        made(materials.Concrete, 3e4, 0.002, 0.006, 0.2),
+        made(materials.Concrete.of, 3e4, 0.002, 0.006, 0.2),
         ("Concrete01", -3e4, -0.002, -6e3, -0.006),
     ),
     "tie": (made(materials.Tie, 2e8, 5e5), ("ElasticPPGap", 2e8, 5e5, 0.0, 0.0, "damage")),
