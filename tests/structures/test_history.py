@@ -49,7 +49,7 @@ def building(storeys=3, spring=None, **options):
     }
 
 
-def exact_response(mass, stiffness, damping, ground):
+def exact_response(mass, stiffness, damping, ground, finer=10):
     """u [times, unknowns] of a linear system, for a motion that is linear between its values."""
     count = len(mass)
     dynamics = np.block(
@@ -59,7 +59,7 @@ def exact_response(mass, stiffness, damping, ground):
         ]
     )
     inputs = np.r_[np.zeros(count), -np.ones(count)][:, None]
-    times = np.linspace(0, DT * (len(ground) - 1), 10 * (len(ground) - 1) + 1)
+    times = np.linspace(0, DT * (len(ground) - 1), finer * (len(ground) - 1) + 1)
     fine = np.interp(times, DT * np.arange(len(ground)), ground)
     return signal.lsim(
         (dynamics, inputs, np.eye(count, 2 * count), np.zeros((count, 1))), fine, times
@@ -80,6 +80,21 @@ def test_a_linear_building_is_within_1_percent_however_stiff(k, device):
     assert float(found["roof"]) == pytest.approx(np.abs(u[:, 2]).max(), rel=0.01)
     assert found["drift"][0].numpy() == pytest.approx(drifts, rel=0.01)
     assert float(found["base"]) == pytest.approx(k * drifts[0], rel=0.01)
+
+
+@pytest.mark.parametrize(("shaft", "ratio"), [(0.12, 0.02), (0.05, 0.005), (0.03, 0.0)])
+def test_a_stiff_shaft_under_a_slow_mass_gets_steps_of_its_own(shaft, ratio):
+    """The liquid of a water tower sloshes in 4 s, and the base shear comes from the other mode."""
+    mass = np.diag([100.0, 60.0])
+    first, second = 100 * (2 * math.pi / shaft) ** 2, 60 * (2 * math.pi / 4) ** 2
+    stiffness = np.array([[first + second, -second], [-second, second]])
+    by_stiffness = ratio * shaft / math.pi
+    keys = building(2, damping={"stiffness": by_stiffness}) | {"masses": {1: 100, 2: 60}}
+    keys["members"][1]["k"], keys["members"][2]["k"] = first, second
+    ground = shaking(120)
+    u = exact_response(mass, stiffness, by_stiffness * stiffness, ground, finer=40)
+    found = analyse(keys, {"g": ground})["base"]
+    assert float(found) == pytest.approx(first * np.abs(u[:, 0]).max(), rel=0.01)
 
 
 def test_a_cantilever_with_a_weight_on_it_is_softened_by_p_delta(device):

@@ -27,6 +27,7 @@ EI = 210e6 * 1.2e-4
 PORTAL = {"M1": 130, "M2": 140, "M3": 120, "M4": 135, "M5": 150, "H": 50, "V": 40}
 CONCRETE = {"fc": 3e4, "fy": 5e5, "q": 30, "depth": 0.4, "span": 6}
 GRAVITY = [{"nodes": [2, 4], "fy": -300, "constant": True}]
+ON_SPANS = [{"members": [2, 3], "qy": "-q"}, {"member": 1, "qx": "q", "constant": True}]
 
 
 def alpha(keys, **values):
@@ -88,6 +89,30 @@ def test_until_is_a_distance_unless_it_has_a_direction():
     assert float(alpha(keys)) == pytest.approx(0.01 / math.hypot(sway, stretch))
     keys["analysis"]["direction"] = "ux"
     assert float(alpha(keys)) == pytest.approx(0.01 / sway)
+
+
+@pytest.mark.parametrize("tip", [1.0, 4.0, 30.0])
+def test_an_overhang_that_the_load_on_its_back_span_lifts(tip):
+    """The tip first moves against its own load, so the nodes' loads alone do negative work."""
+    keys = pushover(50.0) | {
+        "nodes": {1: [0, 0], 2: [8, 0], 3: [10, 0]},
+        "supports": {1: "pinned", 2: ["uy"]},
+        "members": {1: beam(1, 2), 2: beam(2, 3, hinges=["Mp", None])},
+        "loads": [{"member": 1, "qy": "-q"}, {"node": 3, "fy": "-F"}],
+    }
+    point = {"Mp": 100, "q": 10, "F": tip}
+    assert float(alpha(keys, **point)) == pytest.approx(50 / tip)
+    found, _ = gradients_and_differences(lambda **x: alpha(keys, **x), **point)
+    assert found == pytest.approx(np.array([1, 0, -1]) * 50 / tip, abs=1e-3 * 50 / tip)
+
+
+def test_a_mechanism_that_moves_no_watched_node_still_ends_the_push():
+    keys = column(2, hinges=[100, 100]) | pushover(0.1) | {"loads": [{"node": 1, "mz": 10}]}
+    keys["supports"] |= {1: "pinned", 2: "fixed"}
+    assert float(alpha(keys)) == pytest.approx(20)
+    keys = portal()
+    keys["analysis"]["direction"] = "ux"
+    assert float(alpha(keys, **PORTAL | {"H": 1})) == pytest.approx(515 / 200)
 
 
 def test_a_snap_back_gives_the_same_peak_and_its_derivatives():
@@ -283,6 +308,8 @@ def test_collapse_loads_equal_those_of_limit_analysis(seed):
         (portal(), PORTAL, 1e-6),
         (portal("until"), PORTAL | {"until": 0.04}, 1e-6),
         (portal(1.0, "p_delta", GRAVITY), PORTAL, 1e-4),
+        (portal(1.0, "p_delta", [*GRAVITY, *ON_SPANS]), PORTAL | {"q": 6}, 1e-4),
+        (portal(0.05, "linear", ON_SPANS), PORTAL | {"q": 6}, 1e-6),
         (portal(1.0, "corotational", GRAVITY), PORTAL, 1e-4),
         (concrete_portal("linear", 0.85), CONCRETE, 1e-4),
         (concrete_portal("corotational", 0.85, 0.03), CONCRETE, 1e-4),

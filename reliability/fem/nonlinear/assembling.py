@@ -14,6 +14,8 @@ from reliability.fem.nonlinear.fibre_beams import FibreBeams
 from reliability.fem.nonlinear.space_kinematics import CorotationalSpaceBeam
 from reliability.fem.nonlinear.system import Loading, Part, System, in_one_column
 
+_SAG_WORK = 24**2 / 120  # a simple span has w² L⁵ / 120 EI, which is this times θ² EI / L
+
 
 def system_of(
     connections: Connections,
@@ -35,11 +37,14 @@ def system_of(
             if isinstance(part.elements, FibreBeams):
                 diagonals.append(part.elements.own_diagonal(part.elastic))
                 to_force.append(part.elements.own_to_force(part.elastic))
+        if network.has_sag_row:  # it has no equation, and no energy
+            diagonals.append(diagonals[0].new_full((1, 1), torch.finfo(torch.float64).tiny))
+            to_force.append(diagonals[0].new_zeros(1, 1))
     return System(
         parts,
         connections,
-        constant=_loading_of(constant, members, parts),
-        scaled=None if scaled is None else _loading_of(scaled, members, parts),
+        constant=_loading_of(constant, members, parts, network.has_sag_row),
+        scaled=None if scaled is None else _loading_of(scaled, members, parts, network.has_sag_row),
         diagonal=stacked(diagonals),
         to_force=stacked(to_force),
     )
@@ -78,10 +83,13 @@ def _kinematics_of(rows: Rows, network: Network, members: Members) -> kinematics
     return kinematics.CorotationalPlaneBeam(length, is_rigid.to(length.dtype))
 
 
-def _loading_of(loads: Loads, members: Members, parts: Sequence[Part]) -> Loading:
+def _loading_of(
+    loads: Loads, members: Members, parts: Sequence[Part], has_sag_row: bool
+) -> Loading:
     """Each bar passes half of its load to each end, and bends under it as a simple span."""
     forces = [members.nodal_loads(loads)[: members.mesh.layout.unknowns]]
     sags: list[Tensor | None] = []
+    works = []
     transverse = members.transverse_loads(loads)
     for part in parts:
         rows, elements = part.rows, part.elements
@@ -92,10 +100,17 @@ def _loading_of(loads: Loads, members: Members, parts: Sequence[Part]) -> Loadin
                 along = (loads.on_members[rows.members] * members.geometry.along[rows.bars]).sum(1)
             forces.append(_on_sections(elements, along, transverse[:, rows.beams]))
         elif isinstance(elements, Beams) and loads.on_members is not None:
-            sags[-1] = _sag_of(
-                elements, members.geometry.length[rows.bars], transverse[:, rows.beams]
-            )
-    return Loading(stacked(forces), tuple(sags))
+            length = members.geometry.length[rows.bars]
+            sag = sags[-1] = _sag_of(elements, length, transverse[:, rows.beams])
+            of_first_ends = sag[1 : 1 + 2 * len(elements.bending) : 2]
+            works.append((_SAG_WORK * elements.bending * of_first_ends.square()).sum((0, 1)))
+    if has_sag_row:
+        forces.append(forces[0].new_zeros(1, 1))
+    return Loading(
+        stacked(forces),
+        tuple(sags),
+        sum(works[1:], start=works[0]) if works and has_sag_row else None,
+    )
 
 
 def _on_sections(beams: FibreBeams, along: Tensor, across: Tensor) -> Tensor:

@@ -86,27 +86,35 @@ def _freedoms_of(some: MemberSet, mesh: Mesh) -> Indices:
 class Network:
     """What all samples share: the sets of members, and the plan for factoring K.
 
+    Args:
+        has_spans: Whether any member has a load along it.
+
     Attributes:
         rows: How many equations there are.
+        has_sag_row: Whether the last of them is kept for the work of loads on elastic beams.
         order: For the sets of some kinds, what puts their members back in the layout's order.
         is_strain: 1 on each row that is a displacement or a section's deformation, and 0 on each
             that is a fibre beam's end force, [rows, 1].
     """
 
-    def __init__(self, mesh: Mesh, sets: Sequence[MemberSet], geometry: str) -> None:
+    def __init__(
+        self, mesh: Mesh, sets: Sequence[MemberSet], geometry: str, has_spans: bool
+    ) -> None:
         self.mesh = mesh
         self.geometry = geometry
         self.unknowns = mesh.layout.unknowns
         self.sets: list[Rows] = []
         for some in sets:
             self.sets.append(Rows(some, mesh, geometry, self.sets[-1] if self.sets else None))
-        self.rows = self.sets[-1].own.stop
+        self.has_sag_row = has_spans and any(x.kind == "beam" and not x.points for x in sets)
+        self.rows = self.sets[-1].own.stop + self.has_sag_row
         self.order = {kinds: self._order_of(kinds) for kinds in (BARS, BEAMS, SPRINGS)}
         joined = (x[x < self.unknowns] for some in sets for x in _freedoms_of(some, mesh).T)
         self.plan = Plan(self.unknowns, joined, mesh.device)
         every = torch.arange(self.unknowns, device=mesh.device)
         self.diagonal_slots = self.plan.slots(every, every)
         self.is_strain = torch.ones(self.rows, 1, dtype=torch.float64, device=mesh.device)
+        self.is_strain[self.sets[-1].own.stop :] = 0
         for rows in self.sets:
             of_ends = rows.rule.modes * len(rows.members) if rows.rule else 0
             self.is_strain[rows.own.stop - of_ends : rows.own.stop] = 0

@@ -30,7 +30,8 @@ def distances(system: System, point: Tensor) -> Tensor:
 def work_of(system: System, point: Tensor) -> Tensor:
     """w, [samples]."""
     assert system.scaled is not None
-    return (system.scaled.forces * point[:-1]).sum(0)
+    work = (system.scaled.forces * point[:-1]).sum(0)
+    return work + point[-2] if system.connections.network.has_sag_row else work
 
 
 @dataclass(frozen=True)

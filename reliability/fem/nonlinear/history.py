@@ -21,13 +21,8 @@ from reliability.fem.nonlinear.push_curve import Ending
 from reliability.fem.nonlinear.pushover import carry_constant_loads
 from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
+from reliability.fem.nonlinear.time_steps import rule_of
 
-# In the fundamental period. Drifts and forces feel the higher modes too, and with half as many
-# steps their peaks were measured to be over 2% off.
-_STEPS_A_PERIOD = 160
-_MOST_SUBSTEPS_FOR_ACCURACY = 8  # a stiffer structure just follows the ground
-_MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
-_STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.
 _COLLAPSED = (
     1000.0  # times its elastic movement; loads that move a structure so far are not carried
 )
@@ -87,7 +82,8 @@ def peak_responses(
     """
     count = len(least_substeps)
     system = shaking.system
-    is_explicit, substeps = _rule_of(shaking, least_substeps, is_chosen)
+    intervals = len(ground.values) - 1
+    is_explicit, substeps = rule_of(shaking, intervals, least_substeps, is_chosen)
     start, ending = carry_loads(system, count)
 
     peaks = tuple(
@@ -116,45 +112,6 @@ def carry_loads(system: System, count: int) -> tuple[State, Ending]:
 def _at_rest(system: System, count: int) -> Tangent:
     state = system.at_rest(count)
     return Tangent(system, system.respond(state.point, state.history))
-
-
-@torch.no_grad()
-def _rule_of(shaking: Shaking, least_substeps: Tensor, is_chosen: bool) -> tuple[Tensor, Tensor]:
-    """Whether each sample goes by central differences, and its substeps; 0 for no answer."""
-    system = shaking.system
-    # Rayleigh's quotient of the deflection under the masses' own weight, acting along the ground.
-    weight = shaking.mass * shaking.influence
-    loads = torch.nn.functional.pad(weight, (0, 0, 0, len(system.diagonal) - system.unknowns))
-    shape = _at_rest(system, len(least_substeps)).solve(loads)[: system.unknowns]
-    frequency = ((weight * shape).sum(0) / (shaking.mass * shape.square()).sum(0)).sqrt()
-    periods_an_interval = shaking.step * frequency / (2 * math.pi)
-
-    wanted = _at_least(periods_an_interval * _STEPS_A_PERIOD * is_chosen)
-    for_accuracy = torch.maximum(least_substeps, wanted.clamp(max=_MOST_SUBSTEPS_FOR_ACCURACY))
-
-    for_stability = _at_least(shaking.step / _stable_step(shaking))
-    is_explicit = for_stability <= least_substeps.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
-    substeps = torch.where(is_explicit, torch.maximum(for_accuracy, for_stability), for_accuracy)
-    return is_explicit, substeps.nan_to_num(0.0)
-
-
-def _at_least(substeps: Tensor) -> Tensor:
-    """The next power of 2, so that the samples fall into few groups."""
-    return substeps.clamp(min=1).log2().ceil().exp2()
-
-
-def _stable_step(shaking: Shaking) -> Tensor:
-    """That of central differences, h, where ω² h² + 4 a₁ ω² h = 4. It is 0 where they do not apply.
-
-    No ω² exceeds the greatest K / M on the diagonal, times the most unknowns that a member joins.
-    """
-    system = shaking.system
-    if any(part.rows.count > 1 for part in system.parts):
-        return torch.zeros_like(shaking.step)
-    joined = max(len(part.rows.freedoms) for part in system.parts)
-    highest = _STIFFEST_TANGENT * joined * (system.diagonal / shaking.mass).amax(0)
-    damping = 2 * shaking.by_stiffness
-    return (damping.square() + 4 / highest).sqrt() - damping
 
 
 def _integrate(

@@ -125,7 +125,11 @@ def find_equilibrium(step: Step, start: Tensor, guess: Tensor, iterations: int) 
 
 def _trial_at(step: Step, point: Tensor) -> Trial:
     response = step.system.respond(point, step.history)
-    return Trial(point, response, step.system.size_of_forces(response.residual))
+    return Trial(
+        step.system.point_at(point, response),
+        response,
+        step.system.size_of_forces(response.residual),
+    )
 
 
 def _outcome_of(search: _Search) -> Outcome:
@@ -190,5 +194,6 @@ def followed(step: Step, point: Tensor) -> Tensor:
     """
     point = point.detach()
     response = step.system.respond(point, step.history)
+    point = step.system.point_at(point, response)
     change = newton_change(step, Tangent(step.system, response), point, response.residual)
     return point + (change - detached(change))

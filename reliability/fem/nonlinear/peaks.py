@@ -35,6 +35,7 @@ def peak_ahead(system: System, state: State, ahead: Tensor) -> Tensor:
     none = torch.zeros_like(stride, dtype=torch.int64) - 1
     step = Step(system, state.history, Control(none > 0, none, target), system.constant.forces)
     response = system.respond(beyond, state.history)
+    beyond = system.point_at(beyond, response)
     tangent = Tangent(system, response)
     corrected = beyond + newton_change(step, tangent, beyond, response.residual)
 

@@ -26,6 +26,9 @@ MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
 _PASSING_TOLERANCE = 1e-5  # of the size of the loads
+# A load that stays level over this many times the way that led to it shows a mechanism, although no
+# node may move in it, as when a joint turns under a moment.
+_LEVEL_FOR_GOOD = 200.0
 _EASED = 1e-7  # the share by which a state is unloaded to find its first tangent
 _LOOSE_MARGIN = 1e-4  # of the load factor; more than that tolerance can add to it
 _CLIMBING = 1e-3  # the least share by which such a step is expected to raise the load
@@ -117,6 +120,7 @@ class Push:
             path, verdict = self._step(path, number)
             has_ended = verdict.is_at_limit | verdict.has_full_load
             has_ended |= verdict.has_collapsed | verdict.has_stalled
+            has_ended |= path.travelled > _LEVEL_FOR_GOOD * path.level_since
             if self._goal is Goal.PEAK:  # it has been found, or was not there after all
                 has_ended |= verdict.is_at_peak | ~path.is_rising | (number >= _MOST_HALVINGS)
             if bool(has_ended.any()):
@@ -155,12 +159,18 @@ class Push:
             # A loosely converged step must not outdo a later one that is level with it.
             at_least = state.point[-1] * (1 - _LOOSE_MARGIN * (tolerance > TOLERANCE).double())
             self._note_peak(path.sample[is_taken], at_least[is_taken], number, None)
+        travelled = path.travelled + aim.stride.where(is_taken, 0.0)
+        rise = state.point[-1] - path.state.point[-1]
+        stays_level = rise.abs() <= PEAK_TOLERANCE * path.greatest * aim.stride / travelled.clamp(
+            min=aim.stride
+        )
         is_closing_in = verdict.bracket.isfinite()
         moved_on = replace(
             path,
             state=state,
             direction=direction.where(is_taken, path.direction),
-            travelled=path.travelled + aim.stride.where(is_taken, 0.0),
+            travelled=travelled,
+            level_since=path.level_since.where(stays_level, travelled),
             stride=verdict.stride,
             bracket=verdict.bracket,
             is_rising=rises.where(is_taken, path.is_rising & ~verdict.is_at_peak),
@@ -237,6 +247,7 @@ def first_path(system: System, state: State, until: Tensor) -> Path:
         stride=zero + math.inf,
         bracket=zero + math.inf,
         is_rising=direction[-1] > 0,
+        level_since=zero,
         greatest=zero,
         failures=zero.long(),
     )

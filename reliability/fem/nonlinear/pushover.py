@@ -107,6 +107,7 @@ def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
     assert push.ending.state is not None
     state = replaced(state, count, some, with_derivatives(push.ending.state, again, inputs))
     point = torch.cat([state.point[:-1], torch.zeros_like(state.point[-1:])])
+    point = system.with_sag_row(point, state.forces)
     ending = replaced(ending, count, some, replace(push.ending, state=None))
     return replace(state, point=point), ending
 

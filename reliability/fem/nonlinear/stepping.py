@@ -34,6 +34,7 @@ class Path:
         stride: The longest that its next step should be.
         bracket: A shorter limit while it closes in on a peak, and otherwise infinite.
         is_rising: Whether the load rises, and no peak has been met since it began to.
+        level_since: What it had travelled when the load last changed by much.
         greatest: The greatest λ so far.
         failures: How many of its latest steps in a row were not taken.
     """
@@ -47,6 +48,7 @@ class Path:
     stride: Tensor
     bracket: Tensor
     is_rising: Tensor
+    level_since: Tensor
     greatest: Tensor
     failures: Tensor
 
@@ -80,9 +82,11 @@ def next_aim(path: Path, longest_share: float, goal: Goal) -> Aim:
     rate = movements(path.system, path.direction)
     speed_squared = rate.square().sum(0)
     longest = power_of_two(longest_share * path.until / speed_squared.amax(0).sqrt())
-    stride = torch.minimum(
-        torch.minimum(path.stride, path.bracket), longest.nan_to_num(math.inf, math.inf)
+    stride = torch.minimum(path.stride, path.bracket).minimum(
+        longest.nan_to_num(math.inf, math.inf)
     )
+    # If no node has started to move, the first step goes to a load factor of about 1.
+    stride = stride.where(stride.isfinite(), power_of_two(1 / path.direction[-1]))
 
     # The positive root of |now + stride · rate| = until.
     outward = (now * rate).sum(0)

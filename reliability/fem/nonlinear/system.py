@@ -5,9 +5,12 @@ unknowns, and last the load factor λ. Each row but the last has one equation,
 
     residual = constant loads + λ · scaled loads - what resists them = 0
 
-A row's residual times its unknown is work, so the loads' work is a plain sum of such products.
+A row's residual times its unknown is work, so the loads' work is a plain sum of such products. One
+part of that work is missing from the sum: what a load does as its own elastic beam bends between the
+nodes. A point carries that in one more row, the sag row, which is worked out and not solved for.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,10 +46,12 @@ class Loading:
         forces: On each row, [rows, samples].
         sag: For each part of elastic beams, the deformations that their own loads would give them
             on simple supports, [modes, members, samples]. It is None for the other parts.
+        sag_work: The work of those loads through that sag, [samples]; None if there are none.
     """
 
     forces: Tensor
     sag: tuple[Tensor | None, ...]
+    sag_work: Tensor | None = None
 
 
 @dataclass(frozen=True)
@@ -141,6 +146,8 @@ class System:
         on_nodes = self.nodal_forces(on_measures)
         if self.inertia is not None:
             on_nodes = torch.addcmul(on_nodes, self.inertia.by_mass, point[: self.unknowns])
+        if self.connections.network.has_sag_row:
+            on_own_rows.append(torch.zeros_like(on_nodes[:1]))
         residual = self.constant.forces - torch.cat([on_nodes, *on_own_rows])
         if self.scaled is not None:
             residual = torch.addcmul(residual, point[-1], self.scaled.forces)
@@ -153,7 +160,25 @@ class System:
             v = self._deformations(place, d, point[-1]) if is_loaded else d[: len(part.elastic)]
             committed.append(part.elements.commit(v, point[part.rows.own], history[place]))
         forces, history = zip(*committed, strict=True)
-        return State(point, history, forces)
+        return State(self.with_sag_row(point, forces), history, forces)
+
+    def with_sag_row(self, point: Tensor, forces: Sequence[Tensor]) -> Tensor:
+        """A point with its sag row put right, from each part's `forces` q at that point.
+
+        By Betti's theorem, the scaled loads work through sag · q as the end forces bend a beam.
+        """
+        if not self.connections.network.has_sag_row:
+            return point
+        work = torch.zeros_like(point[-1])
+        if self.scaled is not None and self.scaled.sag_work is not None:
+            work = point[-1] * self.scaled.sag_work
+            for sag, q in zip(self.scaled.sag, forces, strict=True):
+                work = work if sag is None else work + (sag * q).sum((0, 1))
+        return torch.cat([point[:-2], work[None], point[-1:]])
+
+    def point_at(self, point: Tensor, response: Response) -> Tensor:
+        """The same for a trial point, from its `response`."""
+        return self.with_sag_row(point, [part.forces for part in response.parts])
 
     def _deformations(self, place: int, d: Tensor, load_factor: Tensor) -> Tensor:
         """Those of a part that its end forces have to make."""

@@ -68,22 +68,34 @@ class Tangent:
             loads = loads + self._forces_to_close(gaps)
         u = self.factors.solve(loads)
 
+        no_change = u.new_zeros(1, u.shape[1])
+        if len(residual) == system.unknowns:
+            return torch.cat([u, no_change])
+
         changes = [u]
-        if len(residual) > system.unknowns:
-            for (rows, linearised, slopes), d, gap in zip(
-                self._parts, system.measures(u), gaps, strict=True
-            ):
-                if rows.rule and gap is not None:
-                    v = d if slopes is None else times(slopes.of_deformations, d)
-                    forces = times(linearised.stiffness, v - gap)
-                    changes.append(linearised.own_change(forces, residual[rows.own]))
-        return torch.cat([*changes, u.new_zeros(1, u.shape[1])])
+        sag_work = no_change
+        scaled_sags = system.scaled.sag if system.scaled else [None] * len(gaps)
+        by_part = zip(self._parts, system.measures(u), gaps, scaled_sags, strict=True)
+        for (rows, linearised, slopes), d, gap, scaled_sag in by_part:
+            if not rows.rule and scaled_sag is None:
+                continue
+            v = d if slopes is None else times(slopes.of_deformations, d)
+            forces = times(linearised.stiffness, v if gap is None else v - gap)
+            if scaled_sag is None:
+                changes.append(linearised.own_change(forces, residual[rows.own]))
+            else:
+                sag_work = sag_work + (scaled_sag * forces).sum((0, 1))
+        if system.connections.network.has_sag_row:
+            changes.append(sag_work)
+        return torch.cat([*changes, no_change])
 
     def under_load(self) -> Tensor:
         """The change of the point for a rise of 1 in the load factor."""
         assert self._system.scaled is not None
         change = self.solve(self._system.scaled.forces, self._system.scaled.sag)
         change[-1] = 1
+        if self._system.scaled.sag_work is not None:
+            change[-2] += self._system.scaled.sag_work
         return change
 
     def _forces_to_close(self, gaps: list[Tensor | None]) -> Tensor:

@@ -12,9 +12,9 @@ from reliability.fem.geometry import Geometry, Mesh, stacked
 from reliability.fem.nonlinear.assembling import system_of
 from reliability.fem.nonlinear.batches import places, replaced, select
 from reliability.fem.nonlinear.connections import Connections, Network, connections_of
-from reliability.fem.nonlinear.damping import rayleigh_factors
 from reliability.fem.nonlinear.history import Ground, Observer, Peaks, peak_responses
 from reliability.fem.nonlinear.integrators import Shaking
+from reliability.fem.nonlinear.modes import rayleigh_factors
 from reliability.fem.nonlinear.pushover import greatest_load_factor
 from reliability.fem.nonlinear.snapshot import Setting, Snapshot, setting_of
 from reliability.fem.nonlinear.system import State, System
@@ -98,7 +98,10 @@ class NonlinearAnalysis:
         self._sets = sets
         self._mesh = mesh
         self._numbers = CellTable(list(options.cells.values()), expressions, 0)
-        self.network = Network(mesh, sets.sets, options.geometry)
+        has_spans = any(
+            x.on_members or x.gravity for x in (statement.loads, statement.constant_loads)
+        )
+        self.network = Network(mesh, sets.sets, options.geometry, has_spans)
         self._watched = torch.tensor(
             statement.loaded_fibre_members, dtype=torch.int64, device=mesh.device
         )
@@ -118,7 +121,7 @@ class NonlinearAnalysis:
         sections = [one.fibres for one in self.statement.frame.made_of if one.fibres]
         numbers = sum(one.points * shape.fibres for one in sections for shape in one.shapes)
         numbers += self.network.plan.size + self.network.rows
-        if "ratio" in self._options.cells:
+        if self._options.kind == "history":  # for its modes
             numbers += self.network.unknowns**2
         if self._mesh.device.type == "cpu":
             return max(1, min(_PIECE_NUMBERS["cpu"] // numbers, _MOST_CPU_SAMPLES))

@@ -23,7 +23,7 @@ MAX_OUTPUTS = 1000
 
 _ONLY_RESULT = {"buckling": "load_factor", "pushover": "load_factor", "modal": "period"}
 _WHY_NONE = {
-    "drift": "no length. Ask for a spring's deformation",
+    "drift": "no axis, being a spring. Ask for a spring's deformation",
     "hinge_rotation": "no hinges",
 }
 

@@ -121,6 +121,8 @@ def section_of(
         return _of_fibres(stated, materials, size)
     elastic = stated.cells(_NEEDED_BY_A_BEAM[size], ("density", "hinges"), "beam")
     hinges = _parse_hinges(stated, size) if "hinges" in stated.values else None
+    if hinges and "hardening" in stated.values:
+        raise InputError(f"{stated.where('hardening')} does not apply to hinges, which have none.")
     has_strength = not stated.values.keys().isdisjoint(("fy", "strength", "material"))
     is_unused = has_strength and "hinges" not in stated.values
     return MemberSection(elastic, hinges=hinges, is_unused_strength=is_unused)

@@ -1,12 +1,16 @@
 """What a pushover or a history can be told of its model, with every variable at its median."""
 
+import math
+
 import torch
 from torch import Tensor
 
 from reliability.errors import InputError, warn
 from reliability.fem.elastic import Loads
+from reliability.fem.nonlinear.elements import Beams
 from reliability.fem.nonlinear.fibre_beams import FibreBeams
 from reliability.fem.nonlinear.history import carry_loads
+from reliability.fem.nonlinear.materials import Elastic
 from reliability.fem.nonlinear.pushover import greatest_load_factor
 from reliability.fem.nonlinear.small_matrices import diagonal, pivots
 from reliability.fem.nonlinear.snapshot import Snapshot, setting_of
@@ -17,6 +21,7 @@ from reliability.structures.finite_elements.nonlinear_analysis import Given, Non
 # stiffness. It is a twentieth of Euler's load.
 _SLENDER = 0.5
 _IN_ONE_LINE = 1e-10  # what is left of a stiffness once the others are released, as a share of it
+_STILL_RISING = 1.001  # of the load factor, in the last step
 _SPAN_EXCESS = 1.02  # of the plastic moment; less is within what the model can claim
 
 
@@ -28,7 +33,10 @@ def check_at_medians(analysis: NonlinearAnalysis, given: Given) -> None:
         raise InputError(fault)
     _refuse_fibres_in_one_line(analysis, case.system)
 
-    state = _highest_state(case.system, case.numbers.get("until"))
+    size = float((given.coordinates.amax(0) - given.coordinates.amin(0)).norm())
+    state = _highest_state(
+        case.system, case.numbers.get("until"), size if len(given.members.mesh.bars) else math.inf
+    )
     if state is None:
         return
     setting = setting_of(given.members, _loads_at(given, state.point[-1]))
@@ -51,7 +59,7 @@ def _refuse_fibres_in_one_line(analysis: NonlinearAnalysis, system: System) -> N
             )
 
 
-def _highest_state(system: System, until: Tensor | None) -> State | None:
+def _highest_state(system: System, until: Tensor | None, size: float) -> State | None:
     """That of the greatest load factor, or in a history that under the loads; None without one."""
     if until is None:
         state, ending = carry_loads(system, 1)
@@ -72,7 +80,31 @@ def _highest_state(system: System, until: Tensor | None) -> State | None:
             "with every variable at its median, the pushover does not reach its end. Check that "
             "the loads move some node, and that a hinge can form wherever the moment is greatest."
         )
+    if len(states) > 1 and bool(factor.isfinite()):
+        _warn_of_an_open_end(system, states, until, size)
     return max(states, key=lambda state: float(state.point[-1]), default=None)
+
+
+def _warn_of_an_open_end(system: System, states: list[State], until: Tensor, size: float) -> None:
+    """A load that still rises at the end has the factor that `until` gives it, and no other."""
+    if float(states[-1].point[-1]) < _STILL_RISING * float(states[-2].point[-1]):
+        return
+    if float(until) > size:
+        warn(
+            f"until is {float(until):g}, which is more than the whole structure's size of "
+            f"{size:.3g}, and the load is still rising there. Check its unit."
+        )
+    elements = [part.elements for part in system.parts]
+    is_elastic = [
+        isinstance(getattr(some, "material", None), Elastic)
+        or (isinstance(some, Beams) and some.plastic_moment is None)
+        for some in elements
+    ]
+    if all(is_elastic) and system.connections.network.geometry == "linear":
+        warn(
+            "no member can yield, so the load factor is only that at which a node has moved by "
+            "until. Give hinges, fibres or strengths to find the collapse load."
+        )
 
 
 def _loads_at(given: Given, load_factor: Tensor) -> Loads:

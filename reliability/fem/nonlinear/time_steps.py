@@ -1,0 +1,86 @@
+"""Choosing each sample's integrator, and the steps into which it cuts the ground's interval."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from reliability.fem.nonlinear.integrators import Shaking
+from reliability.fem.nonlinear.modes import excited_modes
+
+# With N steps in a period, a rule gets that period wrong by up to (2π / N)² / 12. A resonant peak
+# is then off by about that over twice the damping. So many steps keep it within 1% at this damping.
+_STEPS_A_PERIOD = 80
+_AT_DAMPING = 0.03
+_MOST_DAMPING = 0.1  # more brings no further gain, since the peak is then no resonance
+_HIGHER_MODE_WEIGHT = 3.0  # on a mode's movement: drifts and forces feel it more than that shows
+# Yielding brings corners, which the strongest mode must resolve. With half as many steps in its
+# period, peaks were measured to be over 2% off.
+_STEPS_WITH_YIELDING = 160
+_MOST_SUBSTEPS_FOR_YIELDING = 8
+_OUT_OF_REACH = 2.5  # periods in one interval; so stiff a mode just follows the ground
+_MOST_SUBSTEPS = 128
+
+_MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
+_STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.
+
+
+@torch.no_grad()
+def rule_of(
+    shaking: Shaking, intervals: int, least_substeps: Tensor, is_chosen: bool
+) -> tuple[Tensor, Tensor]:
+    """Whether each sample goes by central differences, and its substeps; 0 for no answer.
+
+    Args:
+        shaking: Its `step` is the ground's interval, of which there are so many `intervals`.
+        is_chosen: Whether to take more than the `least_substeps` where accuracy needs them.
+    """
+    substeps = least_substeps
+    if is_chosen:
+        substeps = torch.maximum(substeps, _power_of_two(_for_accuracy(shaking, intervals)))
+    for_stability = _power_of_two(shaking.step / _stable_step(shaking))
+    is_explicit = for_stability <= substeps.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
+    substeps = torch.where(is_explicit, torch.maximum(substeps, for_stability), substeps)
+    return is_explicit, substeps.nan_to_num(0.0)
+
+
+def _for_accuracy(shaking: Shaking, intervals: int) -> Tensor:
+    """The substeps of the mode that needs most. Any mode may govern some output."""
+    frequency, movement = excited_modes(shaking.system, shaking.mass, shaking.influence)
+    periods = frequency * shaking.step / (2 * math.pi)  # in one interval, [modes, samples]
+
+    # Without damping, a resonance is held back only by the length of the motion.
+    damping = (shaking.by_mass / frequency + shaking.by_stiffness * frequency) / 2
+    damping = (damping + 1 / (frequency * shaking.step * intervals)).clamp(max=_MOST_DAMPING)
+    # A motion that is linear between its values has little in it that is quicker than they are.
+    excitation = (math.pi * periods).pow(-2).clamp(max=1) * (periods < _OUT_OF_REACH)
+    weight = (_HIGHER_MODE_WEIGHT * movement).clamp(max=1) * excitation
+    for_resonance = periods * _STEPS_A_PERIOD * (weight * _AT_DAMPING / damping).sqrt()
+
+    strongest = (movement / frequency.square()).nan_to_num(0.0).argmax(0, keepdim=True)
+    for_yielding = (
+        periods.gather(0, strongest.expand(1, periods.shape[1]))[0] * _STEPS_WITH_YIELDING
+    )
+    for_yielding = for_yielding.clamp(max=_MOST_SUBSTEPS_FOR_YIELDING)
+    return torch.maximum(for_resonance.nan_to_num(0.0).amax(0), for_yielding).clamp(
+        max=_MOST_SUBSTEPS
+    )
+
+
+def _power_of_two(substeps: Tensor) -> Tensor:
+    """The next one up, so that the samples fall into few groups."""
+    return substeps.clamp(min=1).log2().ceil().exp2()
+
+
+def _stable_step(shaking: Shaking) -> Tensor:
+    """That of central differences, h, where ω² h² + 4 a₁ ω² h = 4. It is 0 where they do not apply.
+
+    No ω² exceeds the greatest K / M on the diagonal, times the most unknowns that a member joins.
+    """
+    system = shaking.system
+    if any(part.rows.count > 1 for part in system.parts):
+        return torch.zeros_like(shaking.step)
+    joined = max(len(part.rows.freedoms) for part in system.parts)
+    highest = _STIFFEST_TANGENT * joined * (system.diagonal / shaking.mass).amax(0)
+    damping = 2 * shaking.by_stiffness
+    return (damping.square() + 4 / highest).sqrt() - damping
