@@ -4,8 +4,9 @@
     python -m benchmarks.landslide --runs 32      # the first 32 of each state
     python -m benchmarks.landslide --runs 32 --states intact --opensees 0
 
-A gap is our α over the shipped one, less 1. Times are CPU times on one thread. OpenSees is timed
-afresh, on the first few of the same inputs, and builds its model for each as the study's solver does.
+A gap is our α over the shipped one, less 1, in percent. A failed run is one with no answer. Times
+are CPU seconds for each run, on one thread. OpenSees is timed afresh, on the first few of the same
+inputs, and builds its model for each as the study's solver does.
 """
 
 import argparse
@@ -21,12 +22,12 @@ import yaml
 from reliability.structures.infilled_frame import pushdown
 from reliability.structures.infilled_frame.model import STATES
 from reliability.structures.infilled_frame.tensor_frame import load_factors
+from reliability.studies.landslide.comparisons import gaps_between
 from reliability.studies.landslide.evidence import ASSUMPTION, SHIPPED
 from reliability.studies.landslide.frame_model import INPUTS
 
 CONFIG = Path(__file__).parents[1] / "conf/study/landslide.yaml"
 FRAME = yaml.safe_load(CONFIG.read_text(encoding="utf-8"))["frame"]
-ALLOWED_GAP = 3  # percent
 
 
 def shipped_runs(state, count):
@@ -59,20 +60,11 @@ def seconds_in_opensees(runs, state):
 
 def summary(runs, state, timed):
     """One row of the table, for runs that have both engines' α."""
-    gap = 100 * (runs["tensor"] / runs["alpha"] - 1).dropna()
-    return {
-        "state": state,
-        "runs": len(runs),
-        "median %": gap.median(),
-        "5%": gap.quantile(0.05),
-        "95%": gap.quantile(0.95),
-        "greatest": max(gap, key=abs, default=np.nan),
-        f"beyond {ALLOWED_GAP}%": (gap.abs() > ALLOWED_GAP).sum(),
-        "no answer": runs["tensor"].isna().sum(),
-        "none shipped": runs["alpha"].isna().sum(),
-        "tensor s": runs["seconds"].mean(),
-        "OpenSees s": seconds_in_opensees(runs.dropna(subset="alpha")[:timed], state),
+    seconds = {
+        "tensor_s": runs["seconds"].mean(),
+        "opensees_s": seconds_in_opensees(runs.dropna(subset="alpha")[:timed], state),
     }
+    return {"state": state} | gaps_between(runs["tensor"], runs["alpha"]) | seconds
 
 
 def main():

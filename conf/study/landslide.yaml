@@ -2,10 +2,12 @@
 # The rear body of a building in Coimbra that lost three columns (Barros, Cavaco, Neves and Júlio).
 # Units: m, kN, kPa; strengths in MPa; bars as [count, diameter in mm].
 _target_: reliability.studies.landslide.study.landslide
-regenerate: false  # true: run OpenSees for the table, and do not use the shipped one
+engine: auto  # tensor or opensees; auto: the shipped OpenSees runs for this frame, tensor for another
+regenerate: false  # true: do not use the shipped runs; with engine auto, make them again in OpenSees
 runs: {intact: 96, damaged_bare: 96, damaged_infilled: 256}
-store: betagrad-calls.sqlite
+store: betagrad-calls.sqlite  # keeps OpenSees' calls
 samples: 1000000  # for the paper's Monte Carlo
+frame_samples: 128  # on the tensor engine: pushdowns to sample, for each state and load case
 masonry_means: [5, 7, 9, 11, 13, 15, 17, 20]  # MPa
 fit:
   _target_: surrogates.fit.fit_response

@@ -9,13 +9,18 @@ from reliability.errors import InputError
 from reliability.methods.approximation.form import form
 from reliability.problem.problem import Problem
 from reliability.results.form_result import FormResult
+from reliability.solvers.solver import Solver
 from reliability.studies.landslide.frame_model import INPUTS, frame_solver, training_inputs
+from reliability.studies.landslide.tensor_solver import TensorSolver
 from reliability.studies.shipped import fingerprint, read_runs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 SHIPPED = Path(__file__).parent
+
+OPENSEES = "opensees"
+TENSOR = "tensor"
 
 # How the `purpose` of a run starts
 TRAINING = "training"
@@ -44,14 +49,16 @@ def changed(frame: Mapping[str, Any], path: str, value: Any) -> dict[str, Any]:
 class Evidence:
     """The solver's runs for one frame.
 
-    The shipped tables are used if they were made from the same frame and inputs, and the `gather`
-    methods then have nothing to do. Otherwise those methods run OpenSees.
+    The shipped tables are OpenSees'. They are used if they were made from the same frame and
+    inputs, and the `gather` methods then have nothing to do. Otherwise those run the engine.
 
     Args:
         frame: The frame's geometry and sections.
         inputs: Plain data of all else that decides which runs are made.
-        store: The file that keeps the solver's calls.
+        store: The file that keeps OpenSees' calls.
         regenerate: Whether to run the solver even if the shipped tables would serve.
+        engine: `OPENSEES` or `TENSOR`.
+        device: Where the tensor engine runs.
 
     Attributes:
         runs: A row for each solver run: its state, purpose, inputs and α.
@@ -60,17 +67,27 @@ class Evidence:
     """
 
     def __init__(
-        self, frame: Mapping[str, Any], inputs: Any, store: Path, regenerate: bool
+        self,
+        frame: Mapping[str, Any],
+        inputs: Any,
+        store: Path,
+        regenerate: bool,
+        engine: str = OPENSEES,
+        device: str = "auto",
     ) -> None:
         import pandas as pd
 
         self._frame = frame
         self._store = store
-        self._fingerprint = fingerprint([frame, inputs])
+        self._device = device
+        self.engine = engine
+        # The tensor engine's runs have another fingerprint, so that they never pass for OpenSees'.
+        made_from = [frame, inputs] if engine == OPENSEES else [frame, inputs, engine]
+        self._fingerprint = fingerprint(made_from)
         self.runs = pd.DataFrame()
         self.direct = pd.DataFrame()
         self.shipped = False
-        if not regenerate:
+        if engine == OPENSEES and not regenerate:
             self._use_shipped_if_matching()
 
     def of(self, state: str, purpose: str = "") -> "DataFrame":
@@ -117,11 +134,16 @@ class Evidence:
 
         if self.shipped:
             return
-        solver = frame_solver(self._frame, state, self._store)
+        solver = self._solver(self._frame, state)
         on_solver = problem.replace(models={"alpha": solver}, on_nan="omit")
         table = form(on_solver, gradient="response_surface", device="cpu").to_frame()
         rows = table.assign(state=state)[["state", "case", "pf", "beta", "calls", "status"]]
         self.direct = pd.concat([self.direct, rows], ignore_index=True)
+
+    def _solver(self, frame: Mapping[str, Any], state: str) -> Solver | TensorSolver:
+        if self.engine == TENSOR:
+            return TensorSolver(frame, state, self._device)
+        return frame_solver(frame, state, self._store)
 
     def _use_shipped_if_matching(self) -> None:
         """Take the shipped solver runs, where they were made with this very frame."""
@@ -146,7 +168,7 @@ class Evidence:
         """Run the solver for each of `calls`, and add the rows to `runs`. A failed α is NaN."""
         import pandas as pd
 
-        outcomes = frame_solver(frame, state, self._store).run(calls)
+        outcomes = self._solver(frame, state).run(calls)
         if purpose == TRAINING and all(outcome.error for outcome in outcomes):
             raise InputError(
                 f"every run of the {state} frame failed: {outcomes[0].error}. Check study.frame."

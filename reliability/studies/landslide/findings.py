@@ -7,6 +7,11 @@ from reliability.problem.problem import Problem
 from reliability.report.canvas import BLUE, RED, panels
 from reliability.report.findings import Findings, Plot, Section
 from reliability.report.problem_sections import problem_sections
+from reliability.studies.landslide.direct_findings import (
+    direct_sections,
+    direct_verdict,
+    direct_warnings,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,8 +43,8 @@ def landslide_findings(
     annual = _annual_beside_paper(tables["results"])
     return Findings(
         title="An infilled frame after a landslide",
-        verdict=_verdict(annual, tables["robustness"], shipped),
-        attention=[*_network_warnings(tables["surrogates"]), *notes],
+        verdict=[*_verdict(annual, tables, shipped), *direct_verdict(tables)],
+        attention=[*_network_warnings(tables["surrogates"]), *direct_warnings(tables), *notes],
         sections=_sections(tables, annual, problem),
         tables=tables,
         record={"problem": describe(problem)},
@@ -54,15 +59,17 @@ def _annual_beside_paper(results: "DataFrame") -> "DataFrame":
     return annual[["state", "approach", "pf", "beta", "status"]].assign(paper=published)
 
 
-def _verdict(annual: "DataFrame", robustness: "DataFrame", shipped: bool) -> list[str]:
+def _verdict(annual: "DataFrame", tables: dict[str, "DataFrame"], shipped: bool) -> list[str]:
     """The robustness and the annual β of each state, by `auto`."""
     beta = annual[annual["approach"] == "auto"].set_index("state")["beta"]
-    by_approach = robustness.set_index(["state", "approach"]).loc["damaged_infilled"]
+    by_approach = tables["robustness"].set_index(["state", "approach"]).loc["damaged_infilled"]
     infilled, on_solver = by_approach.loc["auto"], by_approach.loc["FORM1/RSM"]
     if shipped:
         source = "The solver runs are those that ship with betagrad."
+    elif "surrogate_error" in tables:
+        source = "The solver runs were computed for this frame, by the tensor engine."
     else:
-        source = "The solver runs were computed for this frame."
+        source = "The solver runs were computed for this frame, by OpenSees."
     return [
         f"With its infills the damaged frame keeps a robustness of {infilled['robustness']:.3f} "
         f"({infilled['robustness_low']:.3f} to {infilled['robustness_high']:.3f}, whatever the "
@@ -109,6 +116,7 @@ def _sections(
             tables["surrogates"],
             terminal=True,
         ),
+        *direct_sections(tables),
         Section(
             "How far each assumption moves the answer",
             "By FORM in case 2, with α scaled by one solver run at the design point.",

@@ -7,7 +7,7 @@ from typing import Any
 
 import torch
 
-from reliability.errors import InputError, import_extra, mapping, number, unknown, whole
+from reliability.errors import InputError, import_extra, located, mapping, number, unknown, whole
 from reliability.numerics.streams import Stream
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked
@@ -99,6 +99,11 @@ def check_frame(frame: Mapping[str, Any]) -> None:
         if name not in sections:
             raise unknown("section", name, sections)
 
+    for name, section in sections.items():
+        with located(f"sections.{name}"):
+            _check_section(mapping(section))
+    _check_bars("tie_bars", frame["tie_bars"])
+
     if not isinstance(frame["lost_columns"], list):
         raise InputError("lost_columns must be a list of line numbers, such as [1,2].")
     for column in frame["lost_columns"]:
@@ -113,6 +118,34 @@ def _check_lines(lines: Any) -> None:
         for key in _LINE_KEYS:
             if key not in line:
                 raise InputError(f"a line lacks '{key}'.")
+        _not_negative("a line's wall", line["wall"])
+        _not_negative("a line's openings", line["openings"])
+        if line["strut"] and not line["wall"]:
+            raise InputError("a line with a strut needs a wall.")
     for line, following in itertools.pairwise(lines):
         if number("y", line["y"]) >= number("y", following["y"]):
             raise InputError("the lines must be in order of rising y.")
+
+
+def _check_section(section: Mapping[str, Any]) -> None:
+    """A column's section has `bars`, and a beam's has `top` and `bottom`."""
+    layers = ("bars",) if "bars" in section else ("top", "bottom")
+    for key in ("width", "depth", *layers):
+        if key not in section:
+            raise InputError(f"it lacks '{key}'.")
+    number("width", section["width"], above=0)
+    number("depth", section["depth"], above=0)
+    for key in layers:
+        _check_bars(key, section[key])
+
+
+def _check_bars(key: str, bars: Any) -> None:
+    if not isinstance(bars, list | tuple) or len(bars) != 2:
+        raise InputError(f"{key} must be [count, diameter in mm], such as [4,12].")
+    _not_negative(f"the count of {key}", bars[0])
+    _not_negative(f"the diameter of {key}", bars[1])
+
+
+def _not_negative(name: str, value: Any) -> None:
+    if number(name, value) < 0:
+        raise InputError(f"{name} must not be negative, got {value}.")

@@ -3,6 +3,7 @@
 After Barros, Cavaco, Neves and Júlio. The limit state is g = α·θ_R - θ_E, where α is the load
 factor of a pushdown analysis, and θ_R and θ_E are the errors of the models of resistance and load.
 The frame is analysed in three states: intact, damaged and bare, and damaged with its infills.
+On the tensor engine, reliability is also computed directly on the finite elements.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from reliability.design.load_cases import combine_cases
-from reliability.errors import flag, located, mapping, number, whole
+from reliability.errors import choice, flag, located, mapping, number, whole
 from reliability.methods.approximation.form import form
 from reliability.methods.automatic.auto import auto
 from reliability.methods.sampling.crude.monte_carlo import monte_carlo
@@ -20,11 +21,18 @@ from reliability.problem.problem import Problem
 from reliability.report.findings import Findings
 from reliability.results.result import Result, blank
 from reliability.structures.infilled_frame.model import STATES
-from reliability.studies.landslide.evidence import TRAINING, Evidence
+from reliability.structures.infilled_frame.tensor_frame import frame_models
+from reliability.studies.landslide.comparisons import engines_table, surrogate_error_table
+from reliability.studies.landslide.direct_form import form_on_elements
+from reliability.studies.landslide.direct_sampling import sample_on_elements
+from reliability.studies.landslide.evidence import OPENSEES, TENSOR, TRAINING, Evidence
 from reliability.studies.landslide.findings import landslide_findings
 from reliability.studies.landslide.frame_model import INPUTS, LIVE, check_frame
 from reliability.studies.landslide.tables import (
     ANNUAL,
+    EXACT_FORM,
+    ON_SOLVER,
+    SAMPLED,
     Analysis,
     assumptions_table,
     masonry_table,
@@ -37,11 +45,10 @@ from reliability.studies.shipped import versioned
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-ON_SOLVER = "FORM1/RSM"  # the one approach that uses no network
-
 _DAYS_IN_YEAR = 365
 _MIN_TRAINING_RUNS = 20  # two for each fold of the network's cross-validation
 _MAX_TRAINING_RUNS = 100_000
+_MIN_FRAME_SAMPLES = 16  # with fewer, their scatter says too little for an interval
 
 
 def landslide(
@@ -59,13 +66,15 @@ def landslide(
     alternatives: Mapping[str, list[Any]] | None,
     seed: int,
     device: str,
+    engine: str = "auto",
+    frame_samples: int = 128,
 ) -> Findings:
     """The study of conf/study/landslide.yaml, whose keys are the arguments.
 
     Args:
-        regenerate: Whether to run OpenSees even if the shipped runs would serve.
+        regenerate: Whether to run the engine even if the shipped runs would serve.
         runs: For each state, how many solver runs its network learns from.
-        store: The file that keeps the solver's calls.
+        store: The file that keeps OpenSees' calls.
         samples: For the paper's Monte Carlo.
         masonry_means: Other mean strengths of the masonry to try, in MPa.
         fit: Trains a network on (inputs by name, the target's name, its values). It returns the
@@ -77,6 +86,10 @@ def landslide(
         alternatives: By its dotted path, other values to try for an entry of the frame.
         seed: Of the sampling methods.
         device: Where the methods run.
+        engine: What analyses the frame: "opensees" or "tensor". "auto" takes OpenSees where its
+            shipped runs serve, or to `regenerate` them, and otherwise the tensor engine.
+        frame_samples: On the tensor engine, the pushdowns of the sampling estimate, for each state
+            and load case.
     """
     with located("study.frame"):
         check_frame(frame)
@@ -91,22 +104,43 @@ def landslide(
             variables, "theta_r - theta_e", design={"fm_mean": [fm_mean, *masonry_means]}
         )
     inputs = [variables, run_counts, fm_mean, masonry_means, alternatives]
-    evidence = Evidence(frame, inputs, Path(store), flag("study.regenerate", regenerate))
+    frames = whole("study.frame_samples", frame_samples, _MIN_FRAME_SAMPLES, _MAX_TRAINING_RUNS)
+    regenerate = flag("study.regenerate", regenerate)
+    by_opensees = Evidence(frame, inputs, Path(store), regenerate=False)
+    engine = _engine_for(engine, regenerate, by_opensees.shipped)
+    evidence = Evidence(frame, inputs, Path(store), regenerate, engine, device)
+    on_elements = _on_elements(frame, variables, fm_mean) if engine == TENSOR else {}
     approaches = _approaches_on_network(samples, seed, device)
 
     networks = {}
     problems = {}
+    form_on_networks = {}
+    network_errors = {}
     results: dict[Analysis, Result] = {}
     notes = []
     for state in STATES:
         evidence.gather_training(state, ranges, run_counts[state])
         network, left_out = _train_network(fit, evidence.of(state, TRAINING))
-        problem = _problem_on_network(state, network, variables, fm_mean)
-        evidence.gather_checks(state, form(problem, device=device), alternatives or {})
+        problem = _problem(state, {"alpha": network.as_model({"live": LIVE})}, variables, fm_mean)
+        form_on_networks[state] = form(problem, device=device)
+        evidence.gather_checks(state, form_on_networks[state], alternatives or {})
         evidence.gather_direct(state, problem)
 
         by_approach = {name: method(problem) for name, method in approaches.items()}
         by_approach[ON_SOLVER] = _as_result(evidence.direct_of(state), like=by_approach["auto"])
+        if engine == TENSOR:
+            by_approach[EXACT_FORM], design_points = form_on_elements(
+                on_elements[state], form_on_networks[state], by_approach[ON_SOLVER], device
+            )
+            by_approach[SAMPLED], network_errors[state] = sample_on_elements(
+                on_elements[state],
+                problem,
+                by_approach[EXACT_FORM],
+                design_points,
+                frames,
+                seed,
+                device,
+            )
         for approach, both_cases in by_approach.items():
             for case, result in _by_case(both_cases, share_of_case_1).items():
                 results[Analysis(state, case, approach)] = result
@@ -127,12 +161,25 @@ def landslide(
         "solver_runs": versioned(evidence.runs),
         "form_on_solver": versioned(evidence.direct),
     }
+    if engine == TENSOR:
+        tables["surrogate_error"] = surrogate_error_table(results, form_on_networks, network_errors)
+        if by_opensees.shipped:
+            tables["engines"] = engines_table(evidence, by_opensees)
     for analysis, result in results.items():
         if analysis.case == ANNUAL:
             notes += [f"{analysis.state}, {analysis.approach}: {note}" for note in result.notes()]
     findings = landslide_findings(tables, infilled, notes, evidence.shipped)
     findings.answered = all(result.answered for result in results.values())
     return findings
+
+
+def _engine_for(wanted: str, regenerate: bool, shipped_runs_serve: bool) -> str:
+    """The engine that `study.engine` stands for."""
+    with located("study"):
+        engine = choice("engine", wanted, ("auto", OPENSEES, TENSOR))
+    if engine != "auto":
+        return engine
+    return OPENSEES if regenerate or shipped_runs_serve else TENSOR
 
 
 def _approaches_on_network(
@@ -153,8 +200,23 @@ def _train_network(fit: Callable[..., Any], runs: "DataFrame") -> tuple[Any, lis
     return fit(columns, "alpha", runs["alpha"].to_numpy())
 
 
-def _problem_on_network(
-    state: str, network: Any, variables: Mapping[str, Any], fm_mean: float
+def _on_elements(
+    frame: Mapping[str, Any], variables: Mapping[str, Any], fm_mean: float
+) -> dict[str, Problem]:
+    """Each state on the tensor engine. To state them checks the frame, before any run is made."""
+    with located("study.frame"):
+        return {
+            state: _problem(state, frame_models(frame, state, LIVE), variables, fm_mean, "omit")
+            for state in STATES
+        }
+
+
+def _problem(
+    state: str,
+    models: Mapping[str, Any],
+    variables: Mapping[str, Any],
+    fm_mean: float,
+    on_nan: str = "stop",
 ) -> Problem:
     """One state of the frame, with a design for each load case. Other assumptions set `scale`."""
     return Problem(
@@ -162,8 +224,9 @@ def _problem_on_network(
         "scale * alpha * theta_r - theta_e",
         design={"case": [1, 2]},
         constants={"fm_mean": fm_mean, "scale": 1},
-        models={"alpha": network.as_model({"live": LIVE})},
+        models=models,
         name=state,
+        on_nan=on_nan,
     )
 
 

@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 
 ANNUAL = "annual"  # the two load cases together, each weighted by its share of the year
 
+# The approaches that use no network. FE stands for the tensor engine's finite elements.
+ON_SOLVER = "FORM1/RSM"
+EXACT_FORM = "FORM/FE"
+SAMPLED = "IS/FE"
+
 
 class Analysis(NamedTuple):
     """What one result of the study is of. The fields are the first columns of its table."""
