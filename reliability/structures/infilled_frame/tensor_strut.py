@@ -8,6 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from reliability.errors import InputError
 from reliability.numerics.normal import DTYPE
 from reliability.problem.expression import Names
 from reliability.problem.models import Model
@@ -29,6 +30,7 @@ class StrutQuantity(Model):
     """
 
     names = frozenset({"fc", "fm"})
+    may_fail = True
 
     def __init__(self, frame: Mapping[str, Any], line: Mapping[str, Any], quantity: str) -> None:
         self._frame = frame
@@ -42,6 +44,11 @@ class StrutQuantity(Model):
     def bind(self, known: Collection[str]) -> Model:
         """Itself, as it has no expressions."""
         return self
+
+    def check_at(self, names: Names) -> None:
+        """Refuse a panel that has no strut at the median strengths."""
+        if bool(self(names).isnan().any()):
+            raise InputError("the strut's two ends meet: the panel is too short for this model.")
 
     def __call__(self, names: Names) -> Tensor:
         frame, line = self._frame, self._line

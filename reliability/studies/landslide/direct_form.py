@@ -9,12 +9,14 @@ import math
 import torch
 from torch import Tensor
 
+from reliability.methods.approximation.form import form
 from reliability.methods.by_cases.approximated import MOST_CASES
 from reliability.methods.design_point import hlrf, kinks
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.execution import rows_of, running
 from reliability.numerics import normal
+from reliability.problem.batch import Batch
 from reliability.problem.case_plan import conditioning
 from reliability.problem.problem import Problem
 from reliability.results.form_result import FormResult
@@ -42,26 +44,22 @@ def form_on_elements(
     Returns:
         The result; and its design points, [n, cases], with the start in place of one not found.
     """
+    origin_fails = on_network.beta < 0
     with running(problem, device) as run:
-        batch = run.problem.batch().flipped(on_network.beta < 0)  # a search wants G(0) > 0
+        batch = run.problem.batch().flipped(origin_fails)  # a search wants G(0) > 0
+        start = _start(batch, on_network)
+        if conditioning(problem, MOST_CASES, is_sampling=False) is not None:
+            # No gradient follows a discrete variable, so it takes the whole of FORM, case by case.
+            return form(problem, tolerance=_TOLERANCE, device=device), start
         surface = Surface(batch, "autograd", budget=_MOST_CALLS)
-        start = on_network.beta.new_zeros(batch.dimensions, batch.size)
-        if on_network.u_coordinates is not None:
-            start = on_network.u_coordinates.T.nan_to_num()
-        has_jumps = conditioning(problem, MOST_CASES, is_sampling=False) is not None
-        if has_jumps:  # in a variable, which no gradient can follow
-            u, beta = start, blank(on_network.beta)
-        else:
-            u, beta = _search(surface, start)
-            beta = beta.where(~(on_network.beta < 0), -beta)
+        u, beta = _search(surface, start)
+    beta = beta.where(~origin_fails, -beta)
 
     status = mark(all_ok(beta), ~((beta - by_planes.beta).abs() <= _SAME_BETA), Status.disagreement)
     for doubt in (Status.multiple_points, Status.calls_omitted):
         is_in_doubt = [word == doubt.name for word in by_planes.status]
         status = mark(status, torch.tensor(is_in_doubt, device=beta.device), doubt)
-    status = mark(
-        status, beta.isnan(), Status.not_applicable if has_jumps else Status.no_design_point
-    )
+    status = mark(status, beta.isnan(), Status.no_design_point)
     result = Result(
         problem=problem,
         method=("form",) * len(beta),
@@ -74,6 +72,16 @@ def form_on_elements(
         status=status_words(status),
     )
     return result, u
+
+
+def _start(batch: Batch, on_network: FormResult) -> Tensor:
+    """The network's design points, [n, cases]; the origin where it has none."""
+    by_name = dict(zip(on_network.problem.variables, on_network.u_star.T, strict=True))
+    start = on_network.beta.new_zeros(batch.dimensions, batch.size)
+    for name, owned in batch.transform.coordinates.items():
+        if len(owned) == 1:
+            start[owned[0]] = by_name[name]
+    return start.nan_to_num()
 
 
 def _search(surface: Surface, start: Tensor) -> tuple[Tensor, Tensor]:

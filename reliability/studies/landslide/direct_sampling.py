@@ -24,7 +24,6 @@ from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.problem import Problem
 from reliability.results.result import Result
-from reliability.results.status import gravest
 
 _DRAWS_FOR_A_FRAME = 2048  # their own scatter is then a small part of that between the frames
 _FRAMES_KEY, _DRAWS_KEY = 0, 1  # of the streams of random numbers
@@ -90,8 +89,11 @@ def sample_on_elements(
         calls = centre.new_full((batch.size,), frames)
         answer = answer_from(_estimate(batch, terms, u), calls, origin_fails, None, run.problem)
         answer.nan_matters |= answer.nan_count > 0
+        # Samples around one design point may miss a rival, or be around a point that is none.
+        is_astray = [word not in ("ok", "calls_omitted") for word in first_order.status]
+        answer.doubt_coverage(torch.tensor(is_astray, device=batch.device))
         result = sampled_result(problem, run.problem, answer, "importance")
-    return _with_doubt_of_rivals(result, first_order), _error(terms, alpha, predicted, origin_fails)
+    return result, _error(terms, alpha, predicted, origin_fails)
 
 
 def _terms(
@@ -139,15 +141,6 @@ def _estimate(batch: Batch, terms: _Terms, u: Tensor) -> Estimate:
         nan_count=(terms.without_answer > 0).sum(-1).to(total.dtype),
         nan_point=torch.stack([u[:, case, i] for case, i in enumerate(first_without_answer)]),
     )
-
-
-def _with_doubt_of_rivals(result: Result, first_order: Result) -> Result:
-    """Samples around one design point may miss another, or be around a point that is none."""
-    status = [
-        word if of_form in ("ok", "calls_omitted") else gravest([word, "regions_missed"])
-        for word, of_form in zip(result.status, first_order.status, strict=True)
-    ]
-    return replace(result, status=tuple(status))
 
 
 def _error(terms: _Terms, alpha: Tensor, predicted: Tensor, origin_fails: Tensor) -> NetworkError:

@@ -1,7 +1,7 @@
 """The frame as a solver, and the runs that its surrogate learns from."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,21 @@ _TRAINING_DIGITS = 4  # rounded inputs are the same on every machine, so stored 
 _MAX_STOREYS = 100
 _MAX_LINES = 50
 _NON_NUMERIC_KEYS = ("lost_columns", "tie_bars", "row_beam", "lines", "sections")
+_NEEDED_KEYS = (
+    "storeys",
+    "lost_storeys",
+    "lost_columns",
+    "span",
+    "storey_height",
+    "wall_height",
+    "facade_thickness",
+    "floor_weight",
+    "cover",
+    "deflection_limit",
+    "row_beam",
+    "lines",
+    "sections",
+)
 _LINE_KEYS = ("y", "column", "beam", "wall", "openings", "strut", "tie")
 
 
@@ -83,6 +98,7 @@ def _training_box(problem: Problem) -> tuple[dict[str, float], dict[str, float]]
 
 def check_frame(frame: Mapping[str, Any]) -> None:
     """Refuse a frame that the model cannot be built from, before any run."""
+    _require(frame, _NEEDED_KEYS, "the frame")
     whole("storeys", frame["storeys"], 1, _MAX_STOREYS)
     whole("lost_storeys", frame["lost_storeys"], 1, _MAX_STOREYS)
     for key, value in frame.items():
@@ -102,7 +118,17 @@ def check_frame(frame: Mapping[str, Any]) -> None:
     for name, section in sections.items():
         with located(f"sections.{name}"):
             _check_section(mapping(section))
-    _check_bars("tie_bars", frame["tie_bars"])
+    if any(line["strut"] for line in lines):
+        _require(frame, ("masonry_modulus_ratio", "masonry_shear_ratio"), "a frame with struts")
+    for line in lines:
+        panel = (frame["span"] - sections[line["column"]]["depth"]) * frame["wall_height"]
+        if line["strut"] and line["openings"] >= panel:
+            raise InputError(
+                f"the openings of a line with a strut must be less than its panel, of {panel:g} m²."
+            )
+    if any(line["tie"] for line in lines):
+        _require(frame, ("tie_bars",), "a frame with ties")
+        _check_bars("tie_bars", frame["tie_bars"])
 
     if not isinstance(frame["lost_columns"], list):
         raise InputError("lost_columns must be a list of line numbers, such as [1,2].")
@@ -115,9 +141,7 @@ def _check_lines(lines: Any) -> None:
     if not isinstance(lines, list) or not 2 <= len(lines) <= _MAX_LINES:
         raise InputError(f"lines must be a list of 2 to {_MAX_LINES} lines of the frame.")
     for line in [mapping(line, _LINE_KEYS) for line in lines]:
-        for key in _LINE_KEYS:
-            if key not in line:
-                raise InputError(f"a line lacks '{key}'.")
+        _require(line, _LINE_KEYS, "a line")
         _not_negative("a line's wall", line["wall"])
         _not_negative("a line's openings", line["openings"])
         if line["strut"] and not line["wall"]:
@@ -130,9 +154,7 @@ def _check_lines(lines: Any) -> None:
 def _check_section(section: Mapping[str, Any]) -> None:
     """A column's section has `bars`, and a beam's has `top` and `bottom`."""
     layers = ("bars",) if "bars" in section else ("top", "bottom")
-    for key in ("width", "depth", *layers):
-        if key not in section:
-            raise InputError(f"it lacks '{key}'.")
+    _require(section, ("width", "depth", *layers), "the section")
     number("width", section["width"], above=0)
     number("depth", section["depth"], above=0)
     for key in layers:
@@ -144,6 +166,12 @@ def _check_bars(key: str, bars: Any) -> None:
         raise InputError(f"{key} must be [count, diameter in mm], such as [4,12].")
     _not_negative(f"the count of {key}", bars[0])
     _not_negative(f"the diameter of {key}", bars[1])
+
+
+def _require(given: Mapping[str, Any], keys: Sequence[str], what: str) -> None:
+    for key in keys:
+        if key not in given:
+            raise InputError(f"{what} lacks '{key}'.")
 
 
 def _not_negative(name: str, value: Any) -> None:

@@ -6,6 +6,7 @@ The frame is analysed in three states: intact, damaged and bare, and damaged wit
 On the tensor engine, reliability is also computed directly on the finite elements.
 """
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -44,6 +45,8 @@ from reliability.studies.shipped import versioned
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+log = logging.getLogger("betagrad")
 
 _DAYS_IN_YEAR = 365
 _MIN_TRAINING_RUNS = 20  # two for each fold of the network's cross-validation
@@ -119,6 +122,8 @@ def landslide(
     results: dict[Analysis, Result] = {}
     notes = []
     for state in STATES:
+        if engine == TENSOR:  # which is otherwise silent for minutes
+            log.info("Analysing the %s frame on the tensor engine", state.replace("_", " "))
         evidence.gather_training(state, ranges, run_counts[state])
         network, left_out = _train_network(fit, evidence.of(state, TRAINING))
         problem = _problem(state, {"alpha": network.as_model({"live": LIVE})}, variables, fm_mean)

@@ -8,13 +8,14 @@ from typing import Any, Self
 import torch
 from torch import Tensor
 
+from reliability.errors import InputError
 from reliability.numerics.normal import DTYPE
 from reliability.problem.expression import Names
 from reliability.problem.models import Inputs, Model
 from reliability.runtime.devices import resolve_device, threads
 from reliability.solvers.worker import Outcome
 from reliability.structures.infilled_frame.tensor_frame import load_factors
-from reliability.studies.landslide.frame_model import INPUTS, model_inputs
+from reliability.studies.landslide.frame_model import INPUTS, check_frame, model_inputs
 
 _NO_ANSWER = "the pushdown did not converge, or the frame cannot be built with these values"
 
@@ -48,7 +49,11 @@ class TensorSolver(Model):
 
     def run(self, calls: Sequence[Mapping[str, float]]) -> list[Outcome]:
         """An outcome for each call, which gives the value of each of `INPUTS`."""
-        alphas = self._load_factors([tuple(call[name] for name in INPUTS) for call in calls])
+        try:
+            check_frame(self._frame)
+            alphas = self._load_factors([tuple(call[name] for name in INPUTS) for call in calls])
+        except InputError as error:  # one impossible assumption must not end the study
+            return [Outcome(error=str(error))] * len(calls)
         return [Outcome(alpha, _NO_ANSWER if math.isnan(alpha) else "") for alpha in alphas]
 
     def __call__(self, names: Names) -> Tensor:
