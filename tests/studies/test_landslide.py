@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import reliability as rel
 from reliability.paths import CONF
 from reliability.problem.expression import Expression
 from reliability.problem.models import Model
-from reliability.studies.landslide.comparisons import gaps_between
+from reliability.studies.landslide.comparisons import engines_table, gaps_between
 from reliability.studies.landslide.direct_form import form_on_elements
 from reliability.studies.landslide.direct_sampling import sample_on_elements
 from reliability.studies.landslide.evidence import TENSOR, Evidence, changed
@@ -76,10 +77,24 @@ def test_what_is_refused_before_any_run(simulate, setting, message):
     assert ran.status == 2 and message in " ".join(ran.err.split())
 
 
-def test_the_tensor_engine_never_takes_the_shipped_runs(tmp_path):
+def evidence(**options):
     keys = ("variables", "runs", "fm_mean", "masonry_means", "alternatives")
-    given = (STUDY["frame"], [STUDY[key] for key in keys], tmp_path / "calls.sqlite", False)
-    assert Evidence(*given).shipped and not Evidence(*given, engine=TENSOR).shipped
+    inputs = [STUDY[key] for key in keys]
+    return Evidence(STUDY["frame"], inputs, Path("calls.sqlite"), False, **options)
+
+
+def test_the_tensor_engine_never_takes_the_shipped_runs():
+    assert evidence().shipped and not evidence(engine=TENSOR).shipped
+
+
+def test_the_engines_are_compared_on_the_same_runs():
+    shipped, stronger = evidence(), evidence()
+    stronger.runs["alpha"] *= 1.04
+    stronger.runs.index += 7  # as where the two have other numbers of further runs
+    table = engines_table(stronger, shipped).set_index("state")
+    assert np.allclose(table[["gap_p05", "gap_p95"]], 4)
+    assert table["beyond_3"].tolist() == (table["runs"] - table["failed_opensees"]).tolist()
+    assert table.loc["damaged_infilled", "beta_opensees"] == pytest.approx(1.548, abs=1e-3)
 
 
 def test_an_impossible_assumption_is_a_failed_run():

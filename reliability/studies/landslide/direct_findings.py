@@ -10,32 +10,49 @@ from scipy import special
 
 from reliability.report.findings import Section
 from reliability.studies.landslide.comparisons import LARGE_GAP_PERCENT
-from reliability.studies.landslide.tables import ANNUAL, EXACT_FORM, SAMPLED
+from reliability.studies.landslide.tables import ANNUAL, EXACT_FORM, ON_SOLVER, SAMPLED
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _LARGE_BETA_ERROR = 0.05  # of a network; at β = 4 it is a fifth of pf
 _FORM_COLUMNS = ["state", "case", "beta_form", "form_error", "form_status"]
+_ENGINES_BETAS = ["beta_tensor", "beta_opensees"]
 
 
 def direct_verdict(tables: dict[str, "DataFrame"]) -> list[str]:
-    """The sampled β with infills, and how far any network errs."""
+    """The sampled β and robustness with infills, and how far any network errs."""
     if "surrogate_error" not in tables:
         return []
-    results = tables["results"].set_index(["state", "case", "approach"])
-    sampled = results.loc["damaged_infilled", ANNUAL, SAMPLED]
-    low, high = -special.ndtri([sampled["pf_high"], sampled["pf_low"]])
-    interval = f" ({low:.2f} to {high:.2f})" if np.isfinite([low, high]).all() else ""
-    status = "" if sampled["status"] == "ok" else f", with the status {sampled['status']}"
+    sampled, robustness = (
+        tables[name]
+        .set_index(["state", "case", "approach"])
+        .loc["damaged_infilled", ANNUAL, SAMPLED]
+        for name in ("results", "robustness")
+    )
+    beta_ends = -special.ndtri([sampled["pf_high"], sampled["pf_low"]])
+    beta = _in_words([sampled["beta"], *beta_ends], 2, sampled["status"])
+    columns = ["robustness", "robustness_low", "robustness_high"]
+    index = _in_words(robustness[columns].tolist(), 3, robustness["status"])
     sentence = (
-        "Sampled directly on the finite elements, the annual β with infills is "
-        f"{sampled['beta']:.2f}{interval}{status}."
+        f"Sampled directly on the finite elements, the annual β with infills is {beta}, and the "
+        f"robustness {index}."
     )
     worst = tables["surrogate_error"]["sampled_error"].abs().max(skipna=False)
     if np.isfinite(worst):
         sentence += f" On the same samples, the networks miss β by at most {worst:.3f}."
     return [sentence]
+
+
+def _in_words(value_and_ends: list[float], decimals: int, status: str) -> str:
+    """A value with its interval, if it has one, and its status, if that is not `ok`."""
+    value, low, high = (f"{number:.{decimals}f}" for number in value_and_ends)
+    remarks = [f"{low} to {high}"] if np.isfinite(value_and_ends[1:]).all() else []
+    if status != "ok":
+        remarks.append(status)
+    if not np.isfinite(value_and_ends[0]):
+        value = "unknown"
+    return f"{value} ({', '.join(remarks)})" if remarks else value
 
 
 def direct_warnings(tables: dict[str, "DataFrame"]) -> list[str]:
@@ -73,16 +90,22 @@ def direct_sections(tables: dict[str, "DataFrame"]) -> list[Section]:
         ),
     ]
     if "engines" in tables:
-        sections.append(
+        engines = tables["engines"]
+        sections += [
             Section(
-                "The tensor engine against OpenSees",
+                "The tensor engine against OpenSees, in α",
                 "A gap is the tensor engine's α over that of the shipped OpenSees run, less 1, in "
-                f"percent. Those beyond {LARGE_GAP_PERCENT}% are counted. β is by FORM1/RSM on "
-                "each engine, in case 2.",
-                tables["engines"],
+                f"percent. Those beyond {LARGE_GAP_PERCENT}% are counted, as are failed runs.",
+                engines.drop(columns=_ENGINES_BETAS),
                 terminal=True,
-            )
-        )
+            ),
+            Section(
+                "The tensor engine against OpenSees, in β",
+                f"By {ON_SOLVER} on each engine, in case 2.",
+                engines[["state", *_ENGINES_BETAS]],
+                terminal=True,
+            ),
+        ]
     return sections
 
 
