@@ -39,14 +39,13 @@ def test_the_load_factor_is_that_of_opensees(state):
     assert found.tolist() == pytest.approx(expected, rel=0.01)
 
 
-def test_a_frame_that_twists_ends_at_a_distance_where_opensees_ends_at_a_depth():
+def test_the_push_of_a_frame_that_twists_ends_by_its_sinking_alone():
     ops = pytest.importorskip("openseespy.opensees", reason="needs `make opensees`")
-    at_the_depth = pushdown.load_factor(*RUNS[0], OTHER_FRAME, "damaged_infilled")
+    expected = pushdown.load_factor(*RUNS[0], OTHER_FRAME, "damaged_infilled")
     distance = max(math.hypot(*ops.nodeDisp(node)[:3]) for node in ops.getNodeTags())
     assert distance > 1.1 * OTHER_FRAME["deflection_limit"]
-    as_far = OTHER_FRAME | {"deflection_limit": distance}
-    found = load_factors(as_far, "damaged_infilled", by_name(as_tensor(RUNS[:1])))
-    assert found.item() == pytest.approx(at_the_depth, rel=1e-3)
+    found = load_factors(OTHER_FRAME, "damaged_infilled", by_name(as_tensor(RUNS[:1])))
+    assert found.item() == pytest.approx(expected, rel=0.01)
 
 
 def test_the_gradient_passes_through_the_struts_geometry(device):

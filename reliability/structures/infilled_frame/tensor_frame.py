@@ -36,7 +36,7 @@ def frame_models(frame: Mapping[str, Any], state: str, live: str = "live") -> di
         sections=stated.sections,
         members=stated.members,
         loads=stated.loads,
-        analysis={"type": "pushover", "until": frame["deflection_limit"]},
+        analysis={"type": "pushover", "until": frame["deflection_limit"], "direction": "uz"},
         outputs={"alpha": {"result": "load_factor"}},
     )
     return {**stated.struts, "frame": structure}
