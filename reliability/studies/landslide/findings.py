@@ -1,5 +1,6 @@
 """The landslide study's verdict, tables and plots."""
 
+import math
 from typing import TYPE_CHECKING
 
 from reliability.problem.describe import describe
@@ -70,11 +71,16 @@ def _verdict(annual: "DataFrame", tables: dict[str, "DataFrame"], shipped: bool)
         source = "The solver runs were computed for this frame, by the tensor engine."
     else:
         source = "The solver runs were computed for this frame, by OpenSees."
+    low, high = infilled["robustness_low"], infilled["robustness_high"]
+    interval = (
+        f" ({low:.3f} to {high:.3f}, whatever the frame does outside the networks' training range)"
+    )
+    if math.isnan(low) or math.isnan(high):
+        interval = ", with no bound on what the frame does outside the networks' training range"
     return [
-        f"With its infills the damaged frame keeps a robustness of {infilled['robustness']:.3f} "
-        f"({infilled['robustness_low']:.3f} to {infilled['robustness_high']:.3f}, whatever the "
-        "frame does outside the networks' training range). FORM on the solver itself gives "
-        f"{on_solver['robustness']:.3f}, and the paper has 0.29 for its building.",
+        f"With its infills the damaged frame keeps a robustness of {infilled['robustness']:.3f}"
+        f"{interval}. FORM on the solver itself gives {on_solver['robustness']:.3f}, and the paper "
+        "has 0.29 for its building.",
         f"Annual β is {beta['intact']:.2f} intact, {beta['damaged_infilled']:.2f} damaged "
         f"with infills, and {beta['damaged_bare']:.2f} damaged and bare. {source}",
     ]
