@@ -89,6 +89,11 @@ class Batch:
         return not all(model.smooth for model in self.models.values())
 
     @property
+    def has_mechanisms(self) -> bool:
+        """Whether some model is a structure that yields, and so hides several ways to fail."""
+        return any(x.may_fail and not x.smooth and not x.external for x in self.models.values())
+
+    @property
     def names_used(self) -> frozenset[str]:
         """Every name that the limit state reads, itself or through a model."""
         return self.limit_state.names.union(*(model.names for model in self.models.values()))

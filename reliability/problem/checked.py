@@ -61,6 +61,7 @@ class CheckedProblem:
     models: dict[str, Model]  # each may read those before it
     limit_state: LimitState
     python_was_tried: bool = False
+    doubts_on_models: tuple[str, ...] = ()
 
     @property
     def designs(self) -> Designs:
@@ -183,7 +184,7 @@ def check_problem(stated: Mapping[str, Any], check_models: bool = True) -> Check
         for start in range(0, len(designs), _DESIGNS_CHECKED_AT_ONCE):
             problem.batch(CPU, slice(start, start + _DESIGNS_CHECKED_AT_ONCE))
         if check_models and any(model.may_fail for model in bound_models.values()):
-            check_models_at(problem.medians(), bound_models)
+            problem.doubts_on_models = check_models_at(problem.medians(), bound_models)
     return problem
 
 

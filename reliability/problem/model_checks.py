@@ -37,10 +37,13 @@ def bind_models(
     return bound, frozenset(intricate)
 
 
-def check_models_at(medians: Names, models: Mapping[str, Model]) -> None:
+def check_models_at(medians: Names, models: Mapping[str, Model]) -> tuple[str, ...]:
     """Check each model at the `medians` of the variables, and at those of the models it reads.
 
     No solver is called for this, so a model that rests on one goes unchecked.
+
+    Returns:
+        The warnings about them.
     """
 
     def needs_a_solver(name: str) -> bool:
@@ -49,13 +52,15 @@ def check_models_at(medians: Names, models: Mapping[str, Model]) -> None:
     checked = {name: x for name, x in models.items() if x.may_fail and not needs_a_solver(name)}
     feeding = models_needed_for({name for x in checked.values() for name in x.names}, models)
     values = dict(medians)
+    doubts = []
     for name, model in models.items():
         if not model.names <= values.keys():  # it reads a solver, or a model with no answer here
             continue
         with located(f"models.{model.owner or name}"):
             if name in checked:
-                model.check_at(values)
+                doubts += [f"models.{model.owner or name}: {x}" for x in model.check_at(values)]
             if name in feeding:
                 value = model(values)
                 if not bool(value.isnan().any()):
                     values[name] = value
+    return tuple(doubts)

@@ -90,9 +90,9 @@ class Model(ABC):
         """Where it reads a random field that has no points of its own, [points, axes]."""
         return None
 
-    def check_at(self, names: Names) -> None:
-        """Refuse a fault that shows with every variable at its median. Most models have none."""
-        return
+    def check_at(self, names: Names) -> list[str]:
+        """Refuse a fault that shows with every variable at its median, and return any warnings."""
+        return []
 
     def outside(self, names: Names) -> Tensor:
         """Where the inputs leave the range of a model that has one."""

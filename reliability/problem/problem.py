@@ -204,7 +204,7 @@ def doubts(problem: Problem) -> list[str]:
     lines = [*parts.designs.remarks.warnings, *unconverted_angles(parts), *doubts_on_failure(parts)]
     for name, variable in parts.distribution.variables.items():
         lines += [f"variables.{name}: {line}" for line in variable.cautions()]
-    return [*lines, *doubts_on_dependence(parts)]
+    return [*lines, *doubts_on_dependence(parts), *parts.doubts_on_models]
 
 
 def with_same_models(problem: Problem, **changes: Any) -> Problem:

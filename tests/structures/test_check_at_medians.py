@@ -53,7 +53,7 @@ def test_no_solver_is_called_for_the_check():
 def test_sizing_does_not_repeat_the_check_and_a_user_s_change_does(monkeypatch):
     checks = []
     check_at = Output.check_at
-    monkeypatch.setattr(Output, "check_at", lambda *given: checks.append(check_at(*given)))
+    monkeypatch.setattr(Output, "check_at", lambda *given: checks.append(check_at(*given)) or [])
     models = {"bar": bar("N", area="area")}
     problem = rel.Problem(LOAD, "8 * area - N", models=models, design={"area": [1.5, 3.0]})
     sized = rel.size(problem.replace(target_beta=3), "area", method=rel.form)

@@ -58,6 +58,30 @@ def test_the_portal_by_auto_and_form():
     assert float(rel.form(problem).beta) < 2.7119  # that of its sway mechanism, or of the system
 
 
+def test_form_sees_that_either_of_two_like_columns_may_buckle():
+    keys = pushover(1.0, "p_delta") | {
+        "nodes": {1: [0, 0], 2: [0, 3], 3: [0, 3], 4: [1, 0], 5: [1, 3]},
+        "supports": dict.fromkeys((1, 3, 4), "pinned"),
+        "members": {
+            1: {"type": "truss", "nodes": [1, 2], "E": 2e8, "A": 1e-2},
+            2: {"type": "truss", "nodes": [4, 5], "E": 2e8, "A": 1e-2},
+            3: {"type": "spring", "nodes": [3, 2], "direction": "ux", "k": "k1"},
+            4: {"type": "spring", "nodes": [3, 5], "direction": "ux", "k": "k2"},
+        },
+        "loads": [{"nodes": [2, 5], "fy": "-G"}],
+    }
+    variables = {name: rel.Lognormal(mean=1000, cov=0.1) for name in ("k1", "k2")}
+    variables["G"] = rel.Lognormal(mean=1500, cov=0.15)
+    result = rel.form(rel.Problem(variables, "alpha - 1", models={"it": rel.Structure(**keys)}))
+    of_one = math.log(2 * math.sqrt(1.0225 / 1.01)) / math.sqrt(math.log(1.01 * 1.0225))
+    assert result.status == ("multiple_points",)
+    for stiffness in ([700.0, 900.0], [900.0, 700.0]):
+        point = dict(zip(("k1", "k2", "G"), [*stiffness, 1500.0], strict=True))
+        found, _ = gradients_and_differences(lambda **x: alpha(keys, **x), **point)
+        assert found == pytest.approx([*(1.4 * (np.array(stiffness) == 700)), -1.4], abs=1e-4)
+    assert float(result.beta) == pytest.approx(of_one, abs=1e-4)
+
+
 def test_a_shallow_truss_snaps_through(device):
     x = {"E": 210e6, "A": 1e-3, "P": 1.0}
     found = alpha(shallow_truss("drop"), drop=[0.158131, 0.6, 1.7, 3.0], **x)

@@ -8,6 +8,7 @@ import pytest
 
 import reliability as rel
 from reliability.errors import InputError, InputWarning
+from reliability.problem.problem import doubts
 from tests.structures.test_history import building, history, shaking
 from tests.structures.yielding import analyse, beam, column, pushover
 
@@ -127,6 +128,24 @@ def test_a_slender_column_of_one_member_is_warned_of():
     keys["loads"] = [*keys["loads"], {"node": 1, "fy": -2000, "constant": True}]
     with pytest.warns(InputWarning, match="13% of its Euler load"):
         problem_of(keys)
+
+
+@pytest.mark.parametrize(
+    ("words", "keys"),
+    [
+        ("no member can yield", post()),
+        ("Check its unit", hanger(E=2e8, A=1e-3, fy=3e5, hardening=0.01) | pushover(400)),
+        (
+            "bring the structure down",
+            post(fibres=[PLATE])
+            | {"loads": [{"node": 1, "fx": "H"}, {"node": 1, "fx": 99, "constant": True}]},
+        ),
+    ],
+)
+def test_a_doubtful_model_is_warned_of_in_the_findings_too(words, keys):
+    with pytest.warns(InputWarning, match=words):
+        problem = problem_of(keys)
+    assert any(words in line for line in doubts(problem))
 
 
 def test_hinges_from_a_table(tmp_path):

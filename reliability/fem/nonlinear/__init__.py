@@ -7,7 +7,9 @@ Read it from the bottom up:
     kinematics                      those deformations from the displacements of its ends
     system, tangent                 the unbalanced forces of the structure, and their derivative
     newton                          one step to equilibrium
-    pushover, history               the steps of an analysis
+    stepping, judging, push_curve   the steps of a pushover
+    integrators, time_steps         the steps of a history
+    pushover, history               the two analyses
 
 As in all of `fem`, samples lie on the last axis, and a value that they share has a size of 1 there.
 """

@@ -3,6 +3,9 @@
 While the load rises, its curve bends downward. So no peak within a step is higher than the tangent
 at the start foretells. That rise is the step's `gain`, and a peak is closed in on by halving the
 step until little is left of it.
+
+λ is the load factor, which is the last row of a point. w is the displacement that the loads work
+through, as `control.py` has it, and a step's stride is its length in w.
 """
 
 import math
@@ -25,6 +28,7 @@ _NEAR_THE_TOP = 0.95  # of the greatest so far, from which a small peak may be t
 
 _ON_LIMIT = 1e-7  # of `until`, or of the full load
 _SMALL_STRIDE = 1e-3  # of w so far. What so short a step still leaps over is a true jump.
+_WITH_ROUNDING = 1.001  # times a stride
 _LEAST_STRIDE = 1e-7
 _MOST_FAILURES = 15  # in a row
 
@@ -51,7 +55,7 @@ class Verdict:
         has_full_load: Whether it has reached λ = 1, if that is where it stops.
         has_collapsed: Whether no stable equilibrium lies next to its state.
         has_stalled: Whether even the shortest step failed, for no known reason.
-        stride: For its next step, as is `bracket`.
+        stride: For its next step, as are `bracket` and `bracket_end`.
     """
 
     is_taken: Tensor
@@ -63,6 +67,7 @@ class Verdict:
     has_stalled: Tensor
     stride: Tensor
     bracket: Tensor
+    bracket_end: Tensor
 
 
 class _Signs:
@@ -132,13 +137,9 @@ def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
     is_coarse = ((signs.bend > _MOST_BEND) | signs.may_hide_peak) & ~signs.is_small
     is_taken = signs.is_sound & ~closes_in & ~is_coarse
 
-    half = power_of_two(aim.stride / 2)
-    is_bracketed = path.bracket.isfinite()
-    shorter = torch.where(signs.has_converged & (signs.bend < 2 * _MOST_BEND), half, half / 2)
-    stride = torch.where(is_taken, torch.where(signs.can_grow, 4 * half, 2 * half), shorter)
-    stride = torch.where(closes_in | (is_bracketed & (is_taken | is_at_peak)), path.stride, stride)
-    is_still_open = is_taken & is_bracketed & ~signs.is_resolved & ~signs.turns
-    bracket = torch.where(closes_in | is_still_open, half, math.inf)
+    stride = _next_stride(path, aim, signs, is_taken, keeps_stride=closes_in)
+    stride = path.stride.where(is_at_peak & path.bracket.isfinite(), stride)
+    bracket = _next_bracket(path, aim, signs, is_taken, closes_in)
     if goal is Goal.PEAK:  # it takes no long step until it has met its peak
         bracket = bracket.where(bracket.isfinite(), torch.minimum(aim.stride, stride))
 
@@ -161,4 +162,34 @@ def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
         has_stalled=has_failed & (is_tiny | (path.failures >= _MOST_FAILURES)),
         stride=stride,
         bracket=bracket,
+        bracket_end=torch.where(closes_in, path.travelled + aim.stride, path.bracket_end),
     )
+
+
+def _next_stride(
+    path: Path, aim: Aim, signs: _Signs, is_taken: Tensor, keeps_stride: Tensor
+) -> Tensor:
+    """Doubled after a good step, halved after a coarse one, and quartered after a failure.
+
+    The short steps that close in on a peak leave it as it was, for use after that peak.
+    """
+    same = power_of_two(aim.stride)
+    after_success = torch.where(signs.can_grow, 2 * same, same)
+    was_near = signs.has_converged & (signs.bend < 2 * _MOST_BEND)
+    after_failure = torch.where(was_near, same / 2, same / 4)
+    stride = torch.where(is_taken, after_success, after_failure)
+    keeps_stride = keeps_stride | (is_taken & path.bracket.isfinite())
+    return torch.where(keeps_stride, path.stride, stride)
+
+
+def _next_bracket(
+    path: Path, aim: Aim, signs: _Signs, is_taken: Tensor, closes_in: Tensor
+) -> Tensor:
+    """The stride while a peak is known to lie just ahead. It is infinite when none is."""
+    same = power_of_two(aim.stride)
+    stopped_short = is_taken & path.bracket.isfinite() & ~signs.turns
+    is_still_ahead = stopped_short & (
+        path.travelled + _WITH_ROUNDING * aim.stride < path.bracket_end
+    )
+    bracket = torch.where(is_still_ahead, same, math.inf)
+    return torch.where(closes_in | (is_still_ahead & ~signs.is_resolved), same / 2, bracket)

@@ -67,7 +67,9 @@ def _buckling_factor(system: System, state: State, beyond: Tensor, response: Res
     with torch.no_grad():
         tangent = Tangent(*detached((system, response)))
         rows = torch.arange(len(system.diagonal), dtype=beyond.dtype, device=beyond.device)
-        shape = rows.square().sin()[:, None] / system.diagonal.sqrt()  # it has a part of any shape
+        shape = (rows + 1).square().sin()[
+            :, None
+        ] / system.diagonal.sqrt()  # it has a part of any shape
         for _ in range(_INVERSE_ITERATIONS):
             change = tangent.solve(shape * system.diagonal * system.connections.network.is_strain)
             change = change / system.size_of_change(change)

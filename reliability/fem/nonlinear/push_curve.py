@@ -1,8 +1,7 @@
 """The search along the push curves of a batch.
 
-Each sample takes its own steps, which `stepping.py` chooses and `judging.py` judges,
-and leaves the batch when its push has ended.
-The search needs no derivatives. If they are wanted, the steps that were taken are kept.
+Each sample takes its own steps, which `stepping.py` chooses and `judging.py` judges, and leaves the
+batch when its push has ended. The last row of a point is the load factor λ.
 """
 
 import math
@@ -16,8 +15,9 @@ from reliability.fem.nonlinear.batches import chosen, detached, places, replaced
 from reliability.fem.nonlinear.control import work_of
 from reliability.fem.nonlinear.judging import PEAK_TOLERANCE, EndOfStep, Verdict, judge
 from reliability.fem.nonlinear.newton import TOLERANCE, Step, find_equilibrium
-from reliability.fem.nonlinear.peaks import has_buckled, peak_ahead
-from reliability.fem.nonlinear.stepping import Aim, Goal, Path, next_aim, power_of_two
+from reliability.fem.nonlinear.peak_log import PeakLog
+from reliability.fem.nonlinear.peaks import has_buckled
+from reliability.fem.nonlinear.stepping import Aim, Goal, Path, next_aim
 from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
 
@@ -25,44 +25,17 @@ LONGEST_STEP = 0.2  # of `until`; a material's history errs only where its strai
 MOST_STEPS = 500  # with those that are not taken; a usual push has 20 to 60
 _MOST_HALVINGS = 24  # twice what it takes to close in on a peak
 _MOST_ITERATIONS = 40  # in one step
-_PASSING_TOLERANCE = 1e-5  # of the size of the loads
+_WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
+_EASED = 1e-7  # the share by which a state is unloaded to find its first tangent
 # A load that stays level over this many times the way that led to it shows a mechanism, although no
 # node may move in it, as when a joint turns under a moment.
 _LEVEL_FOR_GOOD = 200.0
-_EASED = 1e-7  # the share by which a state is unloaded to find its first tangent
-_LOOSE_MARGIN = 1e-4  # of the load factor; more than that tolerance can add to it
-_CLIMBING = 1e-3  # the least share by which such a step is expected to raise the load
-_WELL_PAST_PEAK = 0.8  # a load that has fallen to this share of its peak counts as collapse
+
+_CLIMBING = 1e-3  # a step that should raise the load by this share converges only loosely,
+_PASSING_TOLERANCE = 1e-5  # to this share of the size of the loads,
+_LOOSE_MARGIN = 1e-4  # which can add less than this share to its load factor
 
 Watcher = Callable[[Tensor, State], None]  # is told the samples that took a step, and their state
-
-
-@dataclass(frozen=True)
-class Peak:
-    """The greatest load factor of each sample so far.
-
-    Attributes:
-        step: The number of the last step before it.
-        ahead: The change from that step's point which passes it; zero if it is at that point.
-    """
-
-    load_factor: Tensor
-    step: Tensor
-    ahead: Tensor
-
-
-@dataclass(frozen=True)
-class RoughPeak:
-    """The highest peak that a step has passed over; zero if there is none.
-
-    Attributes:
-        step: The number of the last step before it.
-        before: The path after that step, without its system. Its stride is the one that passed.
-    """
-
-    load_factor: Tensor
-    step: Tensor
-    before: Path
 
 
 @dataclass(frozen=True)
@@ -85,13 +58,13 @@ class Taken:
 
 
 class Push:
-    """The search along the push curves of a batch, which runs as it is made.
+    """The search along the push curves of a batch, from the start of a `path`.
 
     Attributes:
-        taken: The steps, if derivatives are wanted.
+        taken: The steps, if it `keeps_steps` for derivatives.
+        ending: Until a sample has ended, it counts as stalled.
     """
 
-    @torch.no_grad()
     def __init__(
         self,
         path: Path,
@@ -105,15 +78,19 @@ class Push:
         self._longest = longest
         self._watcher = watcher
         self._count = len(path.until)
-        no = torch.zeros_like(path.is_rising)
-        no_steps = torch.zeros_like(path.sample)
+        self._start = path
         self.taken: list[Taken] = []
-        self.peak = Peak(path.greatest, no_steps, torch.zeros_like(path.direction))
-        self.rough = RoughPeak(torch.zeros_like(path.greatest), no_steps, _without_system(path))
-        self.ending = Ending(path.state if goal is Goal.FULL_LOAD else None, no, ~no)
-        self._run(path)
+        self.peaks = PeakLog(path)
+        self.ending = Ending(
+            state=path.state if goal is Goal.FULL_LOAD else None,
+            has_full_load=torch.zeros_like(path.is_rising),
+            has_stalled=torch.ones_like(path.is_rising),
+        )
 
-    def _run(self, path: Path) -> None:
+    @torch.no_grad()
+    def run(self) -> "Push":
+        """Push every sample to its end, and return this push."""
+        path = self._start
         if self._watcher:
             self._watcher(path.sample, path.state)
         for number in range(1, MOST_STEPS + 1):
@@ -126,8 +103,9 @@ class Push:
             if bool(has_ended.any()):
                 self._end(path, verdict, places(has_ended))
                 if bool(has_ended.all()):
-                    return
+                    break
                 path = select(path, places(~has_ended))
+        return self
 
     def _step(self, path: Path, number: int) -> tuple[Path, Verdict]:
         """Try one step of each sample, and take those that are good."""
@@ -149,8 +127,8 @@ class Push:
         end = EndOfStep(outcome, direction[-1], buckled, system.has_softened(reached))
         verdict = judge(path, aim, end, self._goal)
         if self._goal is not Goal.FULL_LOAD:
-            self._note_rough_peaks(path, aim, verdict.passes_peak, number)
-            self._note_peaks_ahead(path, aim, verdict.is_at_peak, number)
+            self.peaks.note_passed(path, aim, verdict.passes_peak, number)
+            self.peaks.note_just_ahead(path, aim, verdict.is_at_peak, number)
 
         is_taken = verdict.is_taken
         if bool(is_taken.any()):
@@ -158,12 +136,10 @@ class Push:
             self._note_steps(path.sample, aim, state, is_taken, number)
             # A loosely converged step must not outdo a later one that is level with it.
             at_least = state.point[-1] * (1 - _LOOSE_MARGIN * (tolerance > TOLERANCE).double())
-            self._note_peak(path.sample[is_taken], at_least[is_taken], number, None)
+            self.peaks.note_points(path.sample[is_taken], at_least[is_taken], number)
         travelled = path.travelled + aim.stride.where(is_taken, 0.0)
         rise = state.point[-1] - path.state.point[-1]
-        stays_level = rise.abs() <= PEAK_TOLERANCE * path.greatest * aim.stride / travelled.clamp(
-            min=aim.stride
-        )
+        stays_level = rise.abs() * travelled <= PEAK_TOLERANCE * path.greatest * aim.stride
         is_closing_in = verdict.bracket.isfinite()
         moved_on = replace(
             path,
@@ -173,32 +149,12 @@ class Push:
             level_since=path.level_since.where(stays_level, travelled),
             stride=verdict.stride,
             bracket=verdict.bracket,
+            bracket_end=verdict.bracket_end,
             is_rising=rises.where(is_taken, path.is_rising & ~verdict.is_at_peak),
             greatest=torch.maximum(path.greatest, state.point[-1]),
             failures=(path.failures + 1).masked_fill(is_taken | is_closing_in, 0),
         )
         return moved_on, verdict
-
-    def _note_rough_peaks(self, path: Path, aim: Aim, passes_peak: Tensor, number: int) -> None:
-        guess = path.state.point[-1] + path.direction[-1] * aim.stride / 2
-        some = places(passes_peak & (guess > self.rough.load_factor[path.sample]))
-        if len(some):
-            before = replace(
-                _without_system(path), stride=aim.stride, bracket=power_of_two(aim.stride / 2)
-            )
-            rough = RoughPeak(guess, torch.full_like(path.sample, number - 1), before)
-            self.rough = replaced(self.rough, self._count, path.sample[some], select(rough, some))
-
-    def _note_peaks_ahead(self, path: Path, aim: Aim, is_at_peak: Tensor, number: int) -> None:
-        """On a level curve the last point is the peak. So it is where a higher one is known."""
-        load_factor, slope = path.state.point[-1], path.direction[-1]
-        is_level = slope * path.travelled <= PEAK_TOLERANCE * load_factor
-        may_be_highest = load_factor + 2 * slope * aim.stride > path.greatest
-        some = places(is_at_peak & ~is_level & may_be_highest)
-        if len(some):
-            ahead = 2 * aim.stride * path.direction  # twice the step is sure to pass the peak
-            system, state, ahead = select((path.system, path.state, ahead), some)
-            self._note_peak(path.sample[some], peak_ahead(system, state, ahead), number - 1, ahead)
 
     def _note_steps(
         self, sample: Tensor, aim: Aim, state: State, is_taken: Tensor, number: int
@@ -209,18 +165,6 @@ class Push:
             self.taken.append(Taken(number, sample, *select((aim, state.point), some)))
         if self._watcher:
             self._watcher(sample, select(state, some))
-
-    def _note_peak(
-        self, sample: Tensor, load_factor: Tensor, number: int, ahead: Tensor | None
-    ) -> None:
-        peak = self.peak
-        is_higher = load_factor > peak.load_factor[sample]
-        higher = sample[is_higher]
-        passing = peak.ahead
-        if self._keeps_steps:
-            passing[:, higher] = 0.0 if ahead is None else ahead[:, is_higher]
-        highest = peak.load_factor.index_copy(0, higher, load_factor[is_higher])
-        self.peak = Peak(highest, peak.step.index_fill(0, higher, number), passing)
 
     def _end(self, path: Path, verdict: Verdict, some: Tensor) -> None:
         is_well_past = path.state.point[-1] < _WELL_PAST_PEAK * path.greatest
@@ -246,16 +190,12 @@ def first_path(system: System, state: State, until: Tensor) -> Path:
         travelled=zero,
         stride=zero + math.inf,
         bracket=zero + math.inf,
+        bracket_end=zero,
         is_rising=direction[-1] > 0,
         level_since=zero,
         greatest=zero,
         failures=zero.long(),
     )
-
-
-def _without_system(path: Path) -> Path:
-    """For keeping: the system is large, and is the same all along the path."""
-    return replace(path, system=None)  # type: ignore[arg-type]
 
 
 def _direction(system: System, tangent: Tangent) -> Tensor:

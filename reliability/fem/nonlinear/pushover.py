@@ -1,7 +1,7 @@
 """Pushover: a structure's equilibrium as its loads are scaled, through peaks and mechanisms.
 
 `push_curve.py` finds the steps without derivatives. If those are wanted, the steps up to the peak
-are gone through once more under autograd.
+are gone through once more under autograd. The last row of a point is the load factor λ.
 """
 
 import math
@@ -13,6 +13,7 @@ from torch import Tensor
 from reliability.fem.nonlinear.batches import chosen, places, replaced, select
 from reliability.fem.nonlinear.checkpoints import needs_derivatives, with_derivatives
 from reliability.fem.nonlinear.newton import Step, followed
+from reliability.fem.nonlinear.peak_log import Peak
 from reliability.fem.nonlinear.peaks import peak_ahead
 from reliability.fem.nonlinear.push_curve import (
     LONGEST_STEP,
@@ -23,9 +24,7 @@ from reliability.fem.nonlinear.push_curve import (
     Watcher,
     first_path,
 )
-from reliability.fem.nonlinear.stepping import (
-    Goal,
-)
+from reliability.fem.nonlinear.stepping import Goal, Path
 from reliability.fem.nonlinear.system import Loading, State, System
 
 _Inputs = tuple[System, State, Tensor]  # with the state at the start of a push, and `until`
@@ -53,37 +52,43 @@ def greatest_load_factor(
 
 
 def _push_to_limit(inputs: _Inputs, longest: float, watcher: Watcher | None) -> Tensor:
-    """One push to the end, and a short one that closes in on the highest peak which that passed."""
+    """One push to the end, and a short second one back at the highest peak that it passed over."""
     keeps_steps = needs_derivatives(inputs)
-    path = first_path(*inputs)
-    count = len(path.until)
-    push = Push(path, Goal.LIMIT, keeps_steps, longest, watcher)
-    has_stalled = push.ending.has_stalled
+    start = first_path(*inputs)
+    first = Push(start, Goal.LIMIT, keeps_steps, longest, watcher).run()
+    has_stalled = first.ending.has_stalled
+    second_peak, second_steps = _close_in(first, start, keeps_steps, longest)
+    is_from_second = second_peak.load_factor > first.peaks.known.load_factor
+    peak = chosen(is_from_second, second_peak, first.peaks.known)
 
-    before = replace(push.rough.before, system=path.system)
-    at_most = before.state.point[-1] + before.direction[-1] * before.stride
-    may_be_higher = (push.rough.load_factor > 0) & (at_most > push.peak.load_factor)
-    some = places(may_be_higher & ~has_stalled)
-    closer = push.peak
-    closer_steps = []
-    if len(some):
-        before = select(replace(before, greatest=push.peak.load_factor), some)
-        closing = Push(
-            replace(before, sample=path.sample[: len(some)]), Goal.PEAK, keeps_steps, longest
-        )
-        closer = replaced(closer, count, some, closing.peak)
-        closer_steps = [replace(one, sample=some[one.sample]) for one in closing.taken]
-    is_closer = closer.load_factor > push.peak.load_factor
-    peak = chosen(is_closer, closer, push.peak)
+    # The way to the peak: along the first push, and from where it left that, along the second.
+    along_first = torch.where(is_from_second, first.peaks.passed.step, peak.step)
+    along_second = torch.where(is_from_second, peak.step, 0)
 
     def again(inputs: _Inputs) -> Tensor:
         system, state, until = inputs
-        last_steps = push.rough.step.where(is_closer, peak.step).masked_fill(has_stalled, 0)
-        state = _retrace(system, state, until, push.taken, last_steps)
-        state = _retrace(system, state, until, closer_steps, peak.step * is_closer)
+        state = _retrace(system, state, until, first.taken, along_first.masked_fill(has_stalled, 0))
+        state = _retrace(system, state, until, second_steps, along_second)
         return _at_peaks(system, state, peak.ahead.masked_fill(has_stalled, 0.0))
 
     return with_derivatives(peak.load_factor, again, inputs).masked_fill(has_stalled, math.nan)
+
+
+def _close_in(
+    first: Push, start: Path, keeps_steps: bool, longest: float
+) -> tuple[Peak, list[Taken]]:
+    """The peaks and the steps of the second push. Where none is needed, it is the first's peak."""
+    known, passed = first.peaks.known, first.peaks.passed
+    before = replace(passed.before, system=start.system, greatest=known.load_factor)
+    at_most = before.state.point[-1] + before.direction[-1] * before.stride
+    may_be_higher = (passed.load_factor > 0) & (at_most > known.load_factor)
+    some = places(may_be_higher & ~first.ending.has_stalled)
+    if not len(some):
+        return known, []
+    renumbered = replace(select(before, some), sample=start.sample[: len(some)])
+    second = Push(renumbered, Goal.PEAK, keeps_steps, longest).run()
+    steps = [replace(one, sample=some[one.sample]) for one in second.taken]
+    return replaced(known, len(start.sample), some, second.peaks.known), steps
 
 
 def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
@@ -99,10 +104,11 @@ def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
     nothing = Loading(torch.zeros_like(system.diagonal[:, :1]), (None,) * len(system.parts))
     loading = replace(system, constant=nothing, scaled=system.constant)
     inputs = select((loading, state, until), some)
-    push = Push(first_path(*inputs), Goal.FULL_LOAD, needs_derivatives(inputs))
+    push = Push(first_path(*inputs), Goal.FULL_LOAD, needs_derivatives(inputs)).run()
 
     def again(inputs: _Inputs) -> State:
-        return _retrace(*inputs, push.taken, push.ending.has_full_load * MOST_STEPS)
+        all_or_none = torch.where(push.ending.has_full_load, MOST_STEPS, 0)
+        return _retrace(*inputs, push.taken, all_or_none)
 
     assert push.ending.state is not None
     state = replaced(state, count, some, with_derivatives(push.ending.state, again, inputs))
@@ -113,6 +119,7 @@ def carry_constant_loads(system: System, until: Tensor) -> tuple[State, Ending]:
 
 
 def _has_sag(loading: Loading) -> Tensor | bool:
+    """Whether any elastic beam has a load along it, which may reach no node that can move."""
     has_sag: Tensor | bool = False
     for sag in loading.sag:
         if sag is not None:

@@ -33,6 +33,7 @@ class Path:
         travelled: w since the start.
         stride: The longest that its next step should be.
         bracket: A shorter limit while it closes in on a peak, and otherwise infinite.
+        bracket_end: The w before which that peak lies.
         is_rising: Whether the load rises, and no peak has been met since it began to.
         level_since: What it had travelled when the load last changed by much.
         greatest: The greatest λ so far.
@@ -47,6 +48,7 @@ class Path:
     travelled: Tensor
     stride: Tensor
     bracket: Tensor
+    bracket_end: Tensor
     is_rising: Tensor
     level_since: Tensor
     greatest: Tensor

@@ -42,6 +42,8 @@ _INNER_MARGIN = 1.5  # beyond β: takes in the rivals that have a share of pf
 _OUTER_FACTOR, _OUTER_MARGIN = 2.5, 3  # far out, a rival shows even to a probe well off its axis
 _PLATEAU_RADIUS = 25.0  # a last try, where G is flat over all the usual range
 _EXPLAINED = 0.9  # a probe this far toward a known tangent plane fails for a known reason
+_SHORT_OF_PLANE = 0.88  # so that such a probe is not explained
+_SIDEWAYS = 3.0  # in u
 
 _FIRST_FOLLOWED = 3  # probes in each design; it doubles in each round that finds a new point
 
@@ -111,8 +113,22 @@ class DesignPointSearch:
         if are_many(batch.dimensions) and not batch.external:
             directions = torch.cat([falls_of_g(self.surface), directions], -1)
         self.probe((directions[:, :, None] * radii[..., None]).flatten(2))
+        if batch.has_mechanisms and not are_many(batch.dimensions) and bool(points.found.any()):
+            self._probe_beside_design_points(directions)
         if not batch.external and not bool(points.found.all()):
             self.probe(_PLATEAU_RADIUS * directions, among=~points.found)
+
+    def _probe_beside_design_points(self, directions: Tensor) -> None:
+        """Two mechanisms that share a load have design points too near for the spheres to tell.
+
+        So probes also lie in a plane just short of the tangent one, along the `directions`.
+        """
+        found = self.points.found
+        point = self.points.u[:, 0].T.where(found, 1.0)[..., None]  # [n, designs, 1]
+        normal = point / length(point).clamp(min=_TINY)
+        sideways = directions - normal * (normal * directions).sum(0)
+        sideways = sideways / length(sideways).clamp(min=_TINY)
+        self.probe(_SHORT_OF_PLANE * point + _SIDEWAYS * sideways, among=found)
 
     def _restart(self, beta: Tensor, random: Tensor) -> None:
         """Search from the mirror image of the first point, and from a random point.

@@ -191,8 +191,8 @@ class OnDevice:
         solve = statics.second_order if is_second_order else statics.first_order
         return solve(members, self._loads.at(piece, sections))
 
-    def check(self, piece: Piece) -> None:
-        """Refuse a model that has a fault at one typical point."""
+    def check(self, piece: Piece) -> list[str]:
+        """Refuse a model that has a fault at one typical point, and return the warnings there."""
         members, sections = self._members(piece)
         for key, values in sections.items():
             for place in self._member[(values < 0).any(1)].tolist():
@@ -203,8 +203,9 @@ class OnDevice:
         self._constant_loads.refuse_upward_gravity(piece)
         nodal_loads = self._loads.at_nodes(piece).abs() + self._constant_loads.at_nodes(piece).abs()
         check_model(self.mesh, members.geometry, nodal_loads)
-        if self.nonlinear is not None:
-            check_at_medians(self.nonlinear, self.given(piece, 1))
+        if self.nonlinear is None:
+            return []
+        return check_at_medians(self.nonlinear, self.given(piece, 1))
 
     def coordinates(self, piece: Piece) -> Tensor:
         """[nodes, dimensions, samples]."""

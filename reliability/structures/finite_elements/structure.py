@@ -145,7 +145,11 @@ class Structure(Model):
     def describe(self) -> dict[str, Any]:
         """Plain data that changes whenever the structure does."""
         layout = self._statement.frame.layout
-        return {
+        suite = self._statement.options.suite
+        numbered = (
+            [f"{number}: {name}" for number, name in enumerate(suite.names, 1)] if suite else []
+        )
+        return ({"records": ", ".join(numbered)} if numbered else {}) | {
             "structure": f"of {len(layout.members):,} members and {layout.unknowns:,} unknowns",
             "analysis": self._statement.analysis,
             "sha256": self._statement.digest,
@@ -198,13 +202,14 @@ class Output(Model):
         """Itself, as its structure is bound already."""
         return self
 
-    def check_at(self, names: Names) -> None:
-        """Refuse a faulty model. The first output does that for them all."""
-        if self.name == self.structure.outputs[0]:
-            device = next(iter(names.values())).device
-            values = analysis_of(self.structure).expressions.values(names, device)
-            piece, _ = next(values.pieces(1))
-            on_device(self.structure, device).check(piece)
+    def check_at(self, names: Names) -> list[str]:
+        """Refuse a faulty model, or warn of it. The first output does that for them all."""
+        if self.name != self.structure.outputs[0]:
+            return []
+        device = next(iter(names.values())).device
+        values = analysis_of(self.structure).expressions.values(names, device)
+        piece, _ = next(values.pieces(1))
+        return on_device(self.structure, device).check(piece)
 
     def __call__(self, names: Names) -> Tensor:
         """Its value, with a vector's entries last. It is NaN in a sample that has no answer."""
