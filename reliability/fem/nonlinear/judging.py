@@ -28,7 +28,7 @@ _NEAR_THE_TOP = 0.95  # of the greatest so far, from which a small peak may be t
 
 _ON_LIMIT = 1e-7  # of `until`, or of the full load
 _SMALL_STRIDE = 1e-3  # of w so far. What so short a step still leaps over is a true jump.
-_WITH_ROUNDING = 1.001  # times a stride
+_ROUNDING = 1e-3  # of a stride, in sums of them
 _LEAST_STRIDE = 1e-7
 _MOST_FAILURES = 15  # in a row
 
@@ -186,10 +186,11 @@ def _next_bracket(
     path: Path, aim: Aim, signs: _Signs, is_taken: Tensor, closes_in: Tensor
 ) -> Tensor:
     """The stride while a peak is known to lie just ahead. It is infinite when none is."""
-    same = power_of_two(aim.stride)
     stopped_short = is_taken & path.bracket.isfinite() & ~signs.turns
-    is_still_ahead = stopped_short & (
-        path.travelled + _WITH_ROUNDING * aim.stride < path.bracket_end
-    )
-    bracket = torch.where(is_still_ahead, same, math.inf)
-    return torch.where(closes_in | (is_still_ahead & ~signs.is_resolved), same / 2, bracket)
+    left = path.bracket_end - path.travelled - aim.stride
+    is_still_ahead = stopped_short & (left > _ROUNDING * aim.stride)
+    all_of_it = power_of_two(left * (1 + _ROUNDING))
+    no_shorter = torch.maximum(all_of_it, power_of_two(aim.stride))
+    bracket = torch.where(signs.is_resolved, no_shorter, all_of_it / 2)
+    bracket = torch.where(is_still_ahead, bracket, math.inf)
+    return torch.where(closes_in, power_of_two(aim.stride) / 2, bracket)
