@@ -10,6 +10,7 @@ inputs, and builds its model for each as the study's solver does.
 """
 
 import argparse
+import math
 import os
 import time
 from pathlib import Path
@@ -19,6 +20,7 @@ import pandas as pd
 import torch
 import yaml
 
+from reliability.fem.nonlinear.fusion import FUSION
 from reliability.structures.infilled_frame import pushdown
 from reliability.structures.infilled_frame.model import STATES
 from reliability.structures.infilled_frame.tensor_frame import load_factors
@@ -28,6 +30,7 @@ from reliability.studies.landslide.frame_model import INPUTS
 
 CONFIG = Path(__file__).parents[1] / "conf/study/landslide.yaml"
 FRAME = yaml.safe_load(CONFIG.read_text(encoding="utf-8"))["frame"]
+WARMING_RUNS = 8  # compile the fibres, and are not timed
 
 
 def shipped_runs(state, count):
@@ -73,12 +76,16 @@ def main():
     parser.add_argument("--states", nargs="+", choices=STATES, default=STATES)
     parser.add_argument("--opensees", type=int, default=4, help="runs of each state to time")
     parser.add_argument("--csv", type=Path, help="a file for each run's inputs and both answers")
+    parser.add_argument("--uncompiled", action="store_true", help="never compile the fibres")
     options = parser.parse_args()
     torch.set_num_threads(1)
 
     rows, tables = [], []
     for state in options.states:
         runs = shipped_runs(state, options.runs)
+        FUSION.updates_left = math.inf if options.uncompiled else 0
+        if not options.uncompiled:
+            as_tensors(runs[:WARMING_RUNS], state)
         alpha, seconds = as_tensors(runs, state)
         tables.append(runs.assign(tensor=alpha, seconds=seconds))
         rows.append(summary(tables[-1], state, options.opensees))

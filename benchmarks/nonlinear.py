@@ -8,9 +8,11 @@ its history. It is measured from OpenSees with converged steps.
 
 For speed, OpenSees gets the quickest of many settings that keeps every checked sample within 1% of
 its converged answer, and in a second row within 0.1%. Only hindsight can choose so well. Our time
-is that of `Problem.sample` with no settings, so it includes drawing the variables.
+is that of `Problem.sample` with no settings, so it includes drawing the variables. It is the least
+of three runs, and so leaves out compiling.
 """
 
+import math
 import os
 import sys
 import tempfile
@@ -27,6 +29,7 @@ from benchmarks import nonlinear_gaps as gaps
 from benchmarks import yielding_structures as make
 from benchmarks.opensees_analyses import push
 from benchmarks.opensees_twin import Twin, with_values
+from reliability.fem.nonlinear.fusion import FUSION
 
 FRAMES = {
     "Steel, hinges": make.hinged_frame,
@@ -40,6 +43,7 @@ SAMPLES_OF_A_STRUCTURE = 3
 REPEATS = 3
 LOOPED_SAMPLES = 20
 ALLOWED_GAPS = (0.01, 0.001)
+UNTUNED_STEPS = (14, 50)  # as many as ours takes, and a usual number for a push curve
 
 
 def seeded_frame(frame_of, seed, in_space):
@@ -211,6 +215,9 @@ def frame_speed(count=1000):
     # A little beyond the peak. Farther on, OpenSees spends most of its time on steps that fail.
     until = 0.02 * frame.height
     case = make.pushed(frame, "p_delta", until)
+    FUSION.updates_left = math.inf
+    uncompiled, _, _ = sampled(case, count)
+    FUSION.updates_left = 0
     ours, rows, answers = sampled(case, count)
 
     def loop(steps, system, tolerance):
@@ -229,7 +236,15 @@ def frame_speed(count=1000):
     others = product(("BandGeneral", "ProfileSPD"), (1e-3, 1e-4, 1e-6))
     tried = tried_settings(loop, converged, (2, 3, 4, 5, 7, 10, 14, 20, 30, 50, 100), others)
     name = "Pushover of a concrete frame of 4 storeys and 3 bays"
-    print_speed(name, ours, np.abs(answers / converged - 1).max(), loop, tried)
+    our_gap = np.abs(answers / converged - 1).max()
+    print_speed(name, ours, our_gap, loop, tried)
+    for steps in UNTUNED_STEPS:
+        runs = [loop(steps, "BandGeneral", 1e-6) for _ in range(REPEATS)]
+        seconds, factors = min(runs, key=lambda run: run[0])
+        theirs, gap = seconds / LOOPED_SAMPLES, np.abs(factors / converged - 1).max()
+        times = f"{1e3 * ours:.3f} | {1e3 * theirs:.2f} | {theirs / ours:.1f}×"
+        print(f"| {name} | {times} | {our_gap:.2%} | {gap:.2%} | {steps}, not tuned |", flush=True)
+    print(f"Before its fibres are compiled, the frame takes {1e3 * uncompiled:.1f} ms.")
 
 
 def speed():

@@ -8,10 +8,11 @@ from torch import Tensor
 from reliability.fem.nonlinear.integrators import Shaking
 from reliability.fem.nonlinear.modes import excited_modes
 
-# With N steps in a period, a rule gets that period wrong by up to (2π / N)² / 12. A resonant peak
+# With N steps in a period, Newmark's rule has that period wrong by (2π / N)² / 12. A resonant peak
 # is then off by about that over twice the damping. So many steps keep it within 1% at this damping.
 _STEPS_A_PERIOD = 80
 _AT_DAMPING = 0.03
+_EXPLICIT_SHARE = 0.5**0.5  # of those steps, since central differences err by half as much
 _MOST_DAMPING = 0.1  # more brings no further gain, since the peak is then no resonance
 _HIGHER_MODE_WEIGHT = 3.0  # on a mode's movement: drifts and forces feel it more than that shows
 # Yielding brings corners, which the strongest mode must resolve. With half as many steps in its
@@ -35,17 +36,23 @@ def rule_of(
         shaking: Its `step` is the ground's interval, of which there are so many `intervals`.
         is_chosen: Whether to take more than the `least_substeps` where accuracy needs them.
     """
-    substeps = least_substeps
+    implicit = explicit = least_substeps
     if is_chosen:
-        substeps = torch.maximum(substeps, _power_of_two(_for_accuracy(shaking, intervals)))
+        for_resonance, for_yielding = _for_accuracy(shaking, intervals)
+
+        def enough(share: float) -> Tensor:
+            wanted = torch.maximum(share * for_resonance, for_yielding).clamp(max=_MOST_SUBSTEPS)
+            return torch.maximum(least_substeps, _power_of_two(wanted))
+
+        implicit, explicit = enough(1.0), enough(_EXPLICIT_SHARE)
     for_stability = _power_of_two(shaking.step / _stable_step(shaking))
-    is_explicit = for_stability <= substeps.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
-    substeps = torch.where(is_explicit, torch.maximum(substeps, for_stability), substeps)
+    is_explicit = for_stability <= implicit.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
+    substeps = torch.where(is_explicit, torch.maximum(explicit, for_stability), implicit)
     return is_explicit, substeps.nan_to_num(0.0)
 
 
-def _for_accuracy(shaking: Shaking, intervals: int) -> Tensor:
-    """The substeps of the mode that needs most. Any mode may govern some output."""
+def _for_accuracy(shaking: Shaking, intervals: int) -> tuple[Tensor, Tensor]:
+    """The substeps for a resonance in any mode, which may govern some output, and for yielding."""
     frequency, movement = excited_modes(shaking.system, shaking.mass, shaking.influence)
     periods = frequency * shaking.step / (2 * math.pi)  # in one interval, [modes, samples]
 
@@ -62,9 +69,7 @@ def _for_accuracy(shaking: Shaking, intervals: int) -> Tensor:
         periods.gather(0, strongest.expand(1, periods.shape[1]))[0] * _STEPS_WITH_YIELDING
     )
     for_yielding = for_yielding.clamp(max=_MOST_SUBSTEPS_FOR_YIELDING)
-    return torch.maximum(for_resonance.nan_to_num(0.0).amax(0), for_yielding).clamp(
-        max=_MOST_SUBSTEPS
-    )
+    return for_resonance.nan_to_num(0.0).amax(0), for_yielding
 
 
 def _power_of_two(substeps: Tensor) -> Tensor:
