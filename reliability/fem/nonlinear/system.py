@@ -6,8 +6,8 @@ unknowns, and last the load factor λ. Each row but the last has one equation,
     residual = constant loads + λ · scaled loads - what resists them = 0
 
 A row's residual times its unknown is work, so the loads' work is a plain sum of such products. One
-part of that work is missing from the sum: what a load does as its own elastic beam bends between the
-nodes. A point carries that in one more row, the sag row, which is worked out and not solved for.
+part of that work is missing from the sum: what a load does as its own elastic beam bends between
+the nodes. A point carries that in one more row, the sag row, which is worked out, not solved for.
 """
 
 from collections.abc import Sequence

@@ -45,10 +45,11 @@ class StrutQuantity(Model):
         """Itself, as it has no expressions."""
         return self
 
-    def check_at(self, names: Names) -> None:
+    def check_at(self, names: Names) -> list[str]:
         """Refuse a panel that has no strut at the median strengths."""
         if bool(self(names).isnan().any()):
             raise InputError("the strut's two ends meet: the panel is too short for this model.")
+        return []
 
     def __call__(self, names: Names) -> Tensor:
         frame, line = self._frame, self._line
