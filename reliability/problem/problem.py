@@ -171,6 +171,7 @@ class Problem:
         return Problem(**self._arguments_with(changes))
 
     def _arguments_with(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of a copy: its own, less those that the `changes` take the place of."""
         arguments = dict(self._arguments)
         for pair in _EITHER_OR:  # a new value of either one replaces the old value of both
             has_both = "design" in pair and arguments["design"] and self._checked.designs.has_table

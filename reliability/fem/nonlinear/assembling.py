@@ -101,16 +101,14 @@ def _loading_of(
             forces.append(_on_sections(elements, along, transverse[:, rows.beams]))
         elif isinstance(elements, Beams) and loads.on_members is not None:
             length = members.geometry.length[rows.bars]
-            sag = sags[-1] = _sag_of(elements, length, transverse[:, rows.beams])
+            sag = _sag_of(elements, length, transverse[:, rows.beams])
+            sags[-1] = sag
             of_first_ends = sag[1 : 1 + 2 * len(elements.bending) : 2]
             works.append((_SAG_WORK * elements.bending * of_first_ends.square()).sum((0, 1)))
     if has_sag_row:
         forces.append(forces[0].new_zeros(1, 1))
-    return Loading(
-        stacked(forces),
-        tuple(sags),
-        sum(works[1:], start=works[0]) if works and has_sag_row else None,
-    )
+    sag_work = sum(works[1:], start=works[0]) if works and has_sag_row else None
+    return Loading(stacked(forces), tuple(sags), sag_work)
 
 
 def _on_sections(beams: FibreBeams, along: Tensor, across: Tensor) -> Tensor:

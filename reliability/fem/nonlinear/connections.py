@@ -87,7 +87,7 @@ class Network:
     """What all samples share: the sets of members, and the plan for factoring K.
 
     Args:
-        has_spans: Whether any member has a load along it.
+        has_member_loads: Whether any member has a load along it.
 
     Attributes:
         rows: How many equations there are.
@@ -98,7 +98,7 @@ class Network:
     """
 
     def __init__(
-        self, mesh: Mesh, sets: Sequence[MemberSet], geometry: str, has_spans: bool
+        self, mesh: Mesh, sets: Sequence[MemberSet], geometry: str, has_member_loads: bool
     ) -> None:
         self.mesh = mesh
         self.geometry = geometry
@@ -106,7 +106,8 @@ class Network:
         self.sets: list[Rows] = []
         for some in sets:
             self.sets.append(Rows(some, mesh, geometry, self.sets[-1] if self.sets else None))
-        self.has_sag_row = has_spans and any(x.kind == "beam" and not x.points for x in sets)
+        has_elastic_beams = any(x.kind == "beam" and not x.points for x in sets)
+        self.has_sag_row = has_member_loads and has_elastic_beams
         self.rows = self.sets[-1].own.stop + self.has_sag_row
         self.order = {kinds: self._order_of(kinds) for kinds in (BARS, BEAMS, SPRINGS)}
         joined = (x[x < self.unknowns] for some in sets for x in _freedoms_of(some, mesh).T)

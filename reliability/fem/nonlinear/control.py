@@ -28,7 +28,7 @@ def distances(system: System, point: Tensor) -> Tensor:
 
 
 def work_of(system: System, point: Tensor) -> Tensor:
-    """w, [samples]."""
+    """w, [samples]. The sag row, if there is one, lies just before λ."""
     assert system.scaled is not None
     work = (system.scaled.forces * point[:-1]).sum(0)
     return work + point[-2] if system.connections.network.has_sag_row else work

@@ -93,18 +93,21 @@ def with_small_ones_joined(sections: Sequence[Section]) -> tuple[Section, ...]:
         is_small = section.members * sum(count for _, count in counts) <= _SMALL_SECTION
         return counts if is_small else id(section)
 
-    joined = []
-    for _, group in groupby(sections, kind_of):
-        alike = list(group)
+    return tuple(_as_one(list(alike)) for _, alike in groupby(sections, kind_of))
 
-        def side_by_side(*values: Tensor, alike: list[Section] = alike) -> Tensor:
-            pairs = zip(values, alike, strict=True)
-            return stacked([x.expand(*x.shape[:-2], one.members, -1) for x, one in pairs], -2)
 
-        fibres = [one.fibres for one in alike]
-        members = sum(one.members for one in alike)
-        joined.append(Section(members, mapped(side_by_side, *fibres) if fibres[1:] else fibres[0]))
-    return tuple(joined)
+def _as_one(alike: list[Section]) -> Section:
+    """One section, in which each member has its own fibres' places and its own material."""
+    if len(alike) == 1:
+        return alike[0]
+
+    def side_by_side(*of_sections: Tensor) -> Tensor:
+        """From each section [..., members or 1, samples], as [..., all members, samples]."""
+        pairs = zip(of_sections, alike, strict=True)
+        return stacked([x.expand(*x.shape[:-2], one.members, -1) for x, one in pairs], -2)
+
+    members = sum(one.members for one in alike)
+    return Section(members, mapped(side_by_side, *(one.fibres for one in alike)))
 
 
 def _total(of_materials: list[Tensor]) -> Tensor:

@@ -98,6 +98,7 @@ def _weighted(weights: Tensor, values: Tensor) -> Tensor:
         return (weights[:, :, 0, 0] @ values.flatten(1)).unflatten(1, values.shape[1:])
     if len(weights) < len(values):  # a sum over the fibres
         if weights.shape[3] == 1:  # one matrix product for each member
+            # a is a sum, t a term, m a member, p a point and s a sample.
             return torch.einsum("atm,tpms->apms", weights[..., 0], values)
         return torch.stack([(row[:, None] * values).sum(0) for row in weights])
     total = weights[:, 0, None] * values[0]

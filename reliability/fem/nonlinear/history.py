@@ -23,9 +23,8 @@ from reliability.fem.nonlinear.system import State, System
 from reliability.fem.nonlinear.tangent import Tangent
 from reliability.fem.nonlinear.time_steps import rule_of
 
-_COLLAPSED = (
-    1000.0  # times its elastic movement; loads that move a structure so far are not carried
-)
+# Loads that move a structure by so many times its elastic movement are not carried.
+_COLLAPSED = 1000.0
 _NO_MOVEMENT = 1e-100
 
 Integrator = CentralDifferences | AverageAcceleration
@@ -103,15 +102,12 @@ def peak_responses(
 def carry_loads(system: System, count: int) -> tuple[State, Ending]:
     """The state of so many samples before the ground moves, and whether each carries its loads."""
     with torch.no_grad():
-        elastic = _at_rest(system, count).solve(system.constant.forces, system.constant.sag)
+        at_rest = system.at_rest(count)
+        tangent = Tangent(system, system.respond(at_rest.point, at_rest.history))
+        elastic = tangent.solve(system.constant.forces, system.constant.sag)
         moved = distances(system, elastic).amax(0)
     until = (_COLLAPSED * moved).masked_fill(moved < _NO_MOVEMENT, math.inf)
     return carry_constant_loads(system, until)
-
-
-def _at_rest(system: System, count: int) -> Tangent:
-    state = system.at_rest(count)
-    return Tangent(system, system.respond(state.point, state.history))
 
 
 def _integrate(

@@ -137,8 +137,9 @@ def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
     is_coarse = ((signs.bend > _MOST_BEND) | signs.may_hide_peak) & ~signs.is_small
     is_taken = signs.is_sound & ~closes_in & ~is_coarse
 
-    stride = _next_stride(path, aim, signs, is_taken, keeps_stride=closes_in)
-    stride = path.stride.where(is_at_peak & path.bracket.isfinite(), stride)
+    # The short steps that close in on a peak leave the stride as it was, for use after that peak.
+    keeps_stride = closes_in | (path.bracket.isfinite() & (is_taken | is_at_peak))
+    stride = torch.where(keeps_stride, path.stride, _next_stride(aim, signs, is_taken))
     bracket = _next_bracket(path, aim, signs, is_taken, closes_in)
     if goal is Goal.PEAK:  # it takes no long step until it has met its peak
         bracket = bracket.where(bracket.isfinite(), torch.minimum(aim.stride, stride))
@@ -166,26 +167,23 @@ def judge(path: Path, aim: Aim, end: EndOfStep, goal: Goal) -> Verdict:
     )
 
 
-def _next_stride(
-    path: Path, aim: Aim, signs: _Signs, is_taken: Tensor, keeps_stride: Tensor
-) -> Tensor:
-    """Doubled after a good step, halved after a coarse one, and quartered after a failure.
-
-    The short steps that close in on a peak leave it as it was, for use after that peak.
-    """
+def _next_stride(aim: Aim, signs: _Signs, is_taken: Tensor) -> Tensor:
+    """Doubled after a good step, halved after a coarse one, and quartered after a failure."""
     same = power_of_two(aim.stride)
     after_success = torch.where(signs.can_grow, 2 * same, same)
     was_near = signs.has_converged & (signs.bend < 2 * _MOST_BEND)
     after_failure = torch.where(was_near, same / 2, same / 4)
-    stride = torch.where(is_taken, after_success, after_failure)
-    keeps_stride = keeps_stride | (is_taken & path.bracket.isfinite())
-    return torch.where(keeps_stride, path.stride, stride)
+    return torch.where(is_taken, after_success, after_failure)
 
 
 def _next_bracket(
     path: Path, aim: Aim, signs: _Signs, is_taken: Tensor, closes_in: Tensor
 ) -> Tensor:
-    """The stride while a peak is known to lie just ahead. It is infinite when none is."""
+    """The stride while a peak is known to lie just ahead. It is infinite when none is.
+
+    After a step that passed the peak, it is half of that step. After one that stopped short, it is
+    half of what is left of the bracket, or all of that once the peak is known closely enough.
+    """
     stopped_short = is_taken & path.bracket.isfinite() & ~signs.turns
     left = path.bracket_end - path.travelled - aim.stride
     is_still_ahead = stopped_short & (left > _ROUNDING * aim.stride)

@@ -159,9 +159,9 @@ class Concrete(Material):
         """From fc, its two strains, and the share of fc that is left after crushing."""
         span = crushing_strain / peak_strain - 1
         modulus = 2 * strength / peak_strain
-        return cls(
-            modulus, strength, crushing_strain, -1 / peak_strain, span, (1 - residual) / span
-        )
+        to_eta = -1 / peak_strain
+        fall = (1 - residual) / span
+        return cls(modulus, strength, crushing_strain, to_eta, span, fall)
 
     def fresh(self) -> History:
         zero = self.strength.new_zeros(1)

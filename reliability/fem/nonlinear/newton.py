@@ -125,11 +125,8 @@ def find_equilibrium(step: Step, start: Tensor, guess: Tensor, iterations: int) 
 
 def _trial_at(step: Step, point: Tensor) -> Trial:
     response = step.system.respond(point, step.history)
-    return Trial(
-        step.system.point_at(point, response),
-        response,
-        step.system.size_of_forces(response.residual),
-    )
+    error = step.system.size_of_forces(response.residual)
+    return Trial(step.system.point_at(point, response), response, error)
 
 
 def _outcome_of(search: _Search) -> Outcome:

@@ -67,9 +67,9 @@ def _buckling_factor(system: System, state: State, beyond: Tensor, response: Res
     with torch.no_grad():
         tangent = Tangent(*detached((system, response)))
         rows = torch.arange(len(system.diagonal), dtype=beyond.dtype, device=beyond.device)
-        shape = (rows + 1).square().sin()[
-            :, None
-        ] / system.diagonal.sqrt()  # it has a part of any shape
+        # Inverse iteration needs a start with a part of every shape, and so with no zero in it.
+        irregular = (rows + 1).square().sin()
+        shape = irregular[:, None] / system.diagonal.sqrt()
         for _ in range(_INVERSE_ITERATIONS):
             change = tangent.solve(shape * system.diagonal * system.connections.network.is_strain)
             change = change / system.size_of_change(change)

@@ -84,9 +84,8 @@ def next_aim(path: Path, longest_share: float, goal: Goal) -> Aim:
     rate = movements(path.system, path.direction)
     speed_squared = rate.square().sum(0)
     longest = power_of_two(longest_share * path.until / speed_squared.amax(0).sqrt())
-    stride = torch.minimum(path.stride, path.bracket).minimum(
-        longest.nan_to_num(math.inf, math.inf)
-    )
+    longest = longest.nan_to_num(nan=math.inf, posinf=math.inf)
+    stride = torch.minimum(torch.minimum(path.stride, path.bracket), longest)
     # If no node has started to move, the first step goes to a load factor of about 1.
     stride = stride.where(stride.isfinite(), power_of_two(1 / path.direction[-1]))
 

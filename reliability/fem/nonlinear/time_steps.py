@@ -18,9 +18,9 @@ _HIGHER_MODE_WEIGHT = 3.0  # on a mode's movement: drifts and forces feel it mor
 # Yielding brings corners, which the strongest mode must resolve. With half as many steps in its
 # period, peaks were measured to be over 2% off.
 _STEPS_WITH_YIELDING = 160
-_MOST_SUBSTEPS_FOR_YIELDING = 8
+_MOST_SUBSTEPS_FOR_YIELDING = 8  # a mode that would need more is left to the rule for resonance
 _OUT_OF_REACH = 2.5  # periods in one interval; so stiff a mode just follows the ground
-_MOST_SUBSTEPS = 128
+_MOST_SUBSTEPS = 128  # bounds the cost; only a stiff mode with next to no damping asks for more
 
 _MOST_SUBSTEPS_FOR_STABILITY = 32  # beyond so many, the implicit rule is the quicker
 _STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unload at twice that.
@@ -30,25 +30,30 @@ _STIFFEST_TANGENT = 2.1  # over the elastic one. Bouc and Wen's material may unl
 def rule_of(
     shaking: Shaking, intervals: int, least_substeps: Tensor, is_chosen: bool
 ) -> tuple[Tensor, Tensor]:
-    """Whether each sample goes by central differences, and its substeps; 0 for no answer.
+    """Whether each sample goes by central differences, and its substeps. Both are [samples].
+
+    The substeps are 0 in a sample that has no answer.
 
     Args:
         shaking: Its `step` is the ground's interval, of which there are so many `intervals`.
         is_chosen: Whether to take more than the `least_substeps` where accuracy needs them.
     """
-    implicit = explicit = least_substeps
+    implicit = least_substeps
+    explicit = least_substeps
     if is_chosen:
         for_resonance, for_yielding = _for_accuracy(shaking, intervals)
-
-        def enough(share: float) -> Tensor:
-            wanted = torch.maximum(share * for_resonance, for_yielding).clamp(max=_MOST_SUBSTEPS)
-            return torch.maximum(least_substeps, _power_of_two(wanted))
-
-        implicit, explicit = enough(1.0), enough(_EXPLICIT_SHARE)
-    for_stability = _power_of_two(shaking.step / _stable_step(shaking))
+        implicit = _enough(least_substeps, for_resonance, for_yielding)
+        explicit = _enough(least_substeps, _EXPLICIT_SHARE * for_resonance, for_yielding)
+    for_stability = _rounded_up(shaking.step / _stable_step(shaking))
     is_explicit = for_stability <= implicit.clamp(min=_MOST_SUBSTEPS_FOR_STABILITY)
     substeps = torch.where(is_explicit, torch.maximum(explicit, for_stability), implicit)
     return is_explicit, substeps.nan_to_num(0.0)
+
+
+def _enough(least: Tensor, for_resonance: Tensor, for_yielding: Tensor) -> Tensor:
+    """The substeps that meet all three needs, [samples]."""
+    wanted = torch.maximum(for_resonance, for_yielding).clamp(max=_MOST_SUBSTEPS)
+    return torch.maximum(least, _rounded_up(wanted))
 
 
 def _for_accuracy(shaking: Shaking, intervals: int) -> tuple[Tensor, Tensor]:
@@ -64,16 +69,16 @@ def _for_accuracy(shaking: Shaking, intervals: int) -> tuple[Tensor, Tensor]:
     weight = (_HIGHER_MODE_WEIGHT * movement).clamp(max=1) * excitation
     for_resonance = periods * _STEPS_A_PERIOD * (weight * _AT_DAMPING / damping).sqrt()
 
+    # Under a steady acceleration of the ground, a mode moves the masses by Γ φ / ω².
     strongest = (movement / frequency.square()).nan_to_num(0.0).argmax(0, keepdim=True)
-    for_yielding = (
-        periods.gather(0, strongest.expand(1, periods.shape[1]))[0] * _STEPS_WITH_YIELDING
-    )
+    of_strongest = periods.gather(0, strongest.expand(1, periods.shape[1]))[0]
+    for_yielding = of_strongest * _STEPS_WITH_YIELDING
     for_yielding = for_yielding.clamp(max=_MOST_SUBSTEPS_FOR_YIELDING)
     return for_resonance.nan_to_num(0.0).amax(0), for_yielding
 
 
-def _power_of_two(substeps: Tensor) -> Tensor:
-    """The next one up, so that the samples fall into few groups."""
+def _rounded_up(substeps: Tensor) -> Tensor:
+    """To a power of 2, so that the samples fall into few groups."""
     return substeps.clamp(min=1).log2().ceil().exp2()
 
 

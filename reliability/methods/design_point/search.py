@@ -42,8 +42,10 @@ _INNER_MARGIN = 1.5  # beyond β: takes in the rivals that have a share of pf
 _OUTER_FACTOR, _OUTER_MARGIN = 2.5, 3  # far out, a rival shows even to a probe well off its axis
 _PLATEAU_RADIUS = 25.0  # a last try, where G is flat over all the usual range
 _EXPLAINED = 0.9  # a probe this far toward a known tangent plane fails for a known reason
-_SHORT_OF_PLANE = 0.88  # so that such a probe is not explained
-_SIDEWAYS = 3.0  # in u
+# Probes for a second mechanism lie at this share of the way to the tangent plane, which is just too
+# little to be explained. So far aside, in u, they fail in a twin that shares most of the scatter.
+_SHORT_OF_PLANE = 0.88
+_SIDEWAYS = 3.0
 
 _FIRST_FOLLOWED = 3  # probes in each design; it doubles in each round that finds a new point
 
@@ -121,7 +123,10 @@ class DesignPointSearch:
     def _probe_beside_design_points(self, directions: Tensor) -> None:
         """Two mechanisms that share a load have design points too near for the spheres to tell.
 
-        So probes also lie in a plane just short of the tangent one, along the `directions`.
+        So probes also lie in a plane just short of the tangent one, aside from the design point.
+
+        Args:
+            directions: [n, designs, count]. Their parts within that plane are taken.
         """
         found = self.points.found
         point = self.points.u[:, 0].T.where(found, 1.0)[..., None]  # [n, designs, 1]

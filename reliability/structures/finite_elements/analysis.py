@@ -155,6 +155,7 @@ class OnDevice:
         return max(1, _GPU_PIECE_NUMBERS // numbers)
 
     def _outputs_of(self, piece: Piece, count: int) -> list[Tensor]:
+        """Analyse a piece of `count` samples. Each output is [entries, samples]."""
         statement = self._statement
         if self.nonlinear is not None:
             given = self.given(piece, count)

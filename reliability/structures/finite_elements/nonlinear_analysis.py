@@ -51,6 +51,12 @@ class Given:
     masses: Tensor
     coordinates: Tensor
 
+    @property
+    def size(self) -> Tensor:
+        """The diagonal of the box around the nodes, [samples]."""
+        points = self.coordinates.detach()
+        return (points.amax(0) - points.amin(0)).norm(dim=0)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -98,10 +104,10 @@ class NonlinearAnalysis:
         self._sets = sets
         self._mesh = mesh
         self._numbers = CellTable(list(options.cells.values()), expressions, 0)
-        has_spans = any(
+        has_member_loads = any(
             x.on_members or x.gravity for x in (statement.loads, statement.constant_loads)
         )
-        self.network = Network(mesh, sets.sets, options.geometry, has_spans)
+        self.network = Network(mesh, sets.sets, options.geometry, has_member_loads)
         self._watched = torch.tensor(
             statement.loaded_fibre_members, dtype=torch.int64, device=mesh.device
         )
@@ -243,13 +249,12 @@ class NonlinearAnalysis:
         return shaking, ground
 
     def _size(self, given: Given) -> Tensor | None:
-        """The diagonal of the box around the nodes, if the structure is one that can collapse."""
+        """That of the structure, if it is one that can collapse."""
         made_of = self.statement.frame.made_of
         can_crush = any(one.kind == "concrete" for section in made_of for one in section.materials)
         if not len(self._mesh.bars) or (self._options.geometry == "linear" and not can_crush):
             return None
-        points = given.coordinates.detach()
-        return (points.amax(0) - points.amin(0)).norm(dim=0)
+        return given.size
 
     def _mass(self, given: Given) -> Tensor:
         """Of each freedom, [freedoms, samples], with half of each bar's at each of its ends."""

@@ -77,6 +77,7 @@ def _of_whole(given: dict[str, Any], analysis: str) -> Request:
 
 
 def _of_parts(given: dict[str, Any], analysis: str, frame: Frame) -> Request:
+    """An output of some nodes or members. With `all`, those that lack its result are left out."""
     layout = frame.layout
     needs = [other for other, result in _ONLY_RESULT.items() if given.get("result") == result]
     if given.get("result") == "hinge_rotation" and analysis != "history":

@@ -129,6 +129,7 @@ def section_of(
 
 
 def _of_axial(stated: _Stated, materials: Mapping[str, Any]) -> MemberSection:
+    """That of a truss or a spring, whose material is stated, or is made from its own values."""
     kind = stated.member.kind
     stiffness, strength, others = _AXIAL[kind]
     for key in ("fibres", "strength" if kind == "truss" else "fy"):
@@ -170,6 +171,7 @@ def _of_fibres(stated: _Stated, materials: Mapping[str, Any], size: int) -> Memb
 
 
 def _parse_hinges(stated: _Stated, size: int) -> Hinges | None:
+    """From one pair of plastic moments, or in space a pair for each axis. None if all are null."""
     entry, key = stated.values["hinges"], stated.where("hinges")
     by_plane = [entry] * (size - 1)
     if isinstance(entry, Mapping) and size == 3:

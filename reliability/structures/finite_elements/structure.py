@@ -146,10 +146,11 @@ class Structure(Model):
         """Plain data that changes whenever the structure does."""
         layout = self._statement.frame.layout
         suite = self._statement.options.suite
-        numbered = (
-            [f"{number}: {name}" for number, name in enumerate(suite.names, 1)] if suite else []
-        )
-        return ({"records": ", ".join(numbered)} if numbered else {}) | {
+        records = {}
+        if suite:  # by the numbers that `pick` takes
+            numbered = (f"{number}: {name}" for number, name in enumerate(suite.names, 1))
+            records["records"] = ", ".join(numbered)
+        return records | {
             "structure": f"of {len(layout.members):,} members and {layout.unknowns:,} unknowns",
             "analysis": self._statement.analysis,
             "sha256": self._statement.digest,

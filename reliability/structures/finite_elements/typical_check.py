@@ -70,6 +70,7 @@ def _refuse_fibres_in_one_line(system: System) -> None:
 
 
 def _doubts_on_pushover(system: System, until: Tensor, given: Given) -> Iterator[str]:
+    """Push the structure once, and warn of how that ends and of its members at the peak."""
     states: list[State] = []
     factor = float(greatest_load_factor(system, until, lambda _, state: states.append(state)))
     if factor == 0:
@@ -92,7 +93,7 @@ def _doubts_on_pushover(system: System, until: Tensor, given: Given) -> Iterator
 
 def _doubts_on_an_open_end(system: System, until: float, given: Given) -> Iterator[str]:
     """A load that still rises at the end has the factor that `until` gives it, and no other."""
-    size = float((given.coordinates.amax(0) - given.coordinates.amin(0)).norm())
+    size = float(given.size)
     if len(given.members.mesh.bars) and until > size:
         yield (
             f"until is {until:g}, which is more than the whole structure's size of {size:.3g}, and "
@@ -128,6 +129,7 @@ def _doubts_on_members(system: System, state: State, given: Given) -> Iterator[s
 
 
 def _doubts_on_spans(system: System, part: Part, snapshot: Snapshot) -> Iterator[str]:
+    """Warn of the hinged beam whose moment within its span most exceeds its plastic moment."""
     if not isinstance(part.elements, Beams) or part.elements.plastic_moment is None:
         return
     line = snapshot.bending(part.rows.beams)
@@ -148,6 +150,7 @@ def _doubts_on_spans(system: System, part: Part, snapshot: Snapshot) -> Iterator
 def _doubts_on_slenderness(
     system: System, part: Part, axial: Tensor, lengths: Tensor
 ) -> Iterator[str]:
+    """Warn of the beam with the greatest P L² / EI, from the `axial` forces [members, 1]."""
     planes = system.connections.network.mesh.planes
     of_ends = diagonal(part.elastic)[1 : 1 + 2 * planes].amin(0)  # 4 EI / L
     slenderness = (-axial * lengths[part.rows.bars] * 4 / of_ends)[:, 0]

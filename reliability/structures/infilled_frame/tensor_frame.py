@@ -168,7 +168,8 @@ class _Statement:
         for row in ("inner", "outer"):
             levels = self._floors if outer_is_lost and row == "outer" else [0, *self._floors]
             for low, high in itertools.pairwise(levels):
-                foot, head = self._joint(row, number, low), self._joint(row, number, high)
+                foot = self._joint(row, number, low)
+                head = self._joint(row, number, high)
                 self._add_member("beam", foot, head, section=line["column"])
                 height = self.frame["storey_height"] * (high - low)
                 weight = f"{height} * {self._member_weight(line['column'])}"
@@ -189,7 +190,8 @@ class _Statement:
         has_ties = self.state != "intact" and line["tie"]
         tie_area = bar_area(self.frame["tie_bars"]) if has_ties else 0.0
         for level in self._floors:
-            inner, outer = self._joint("inner", number, level), self._joint("outer", number, level)
+            inner = self._joint("inner", number, level)
+            outer = self._joint("outer", number, level)
             between = [self._node(place, number, level, x, y) for place, x in within_span.items()]
             load = f"{self._member_weight(line['beam'])} + {self._wall_weight(line['wall'], level)}"
             pieces = itertools.pairwise([inner, *between, outer])

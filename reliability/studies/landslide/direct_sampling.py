@@ -76,7 +76,8 @@ def sample_on_elements(
         frames: How many pushdowns to make in each load case.
     """
     with running(problem, device) as run, running(on_network, device) as network_run:
-        batch, network = run.problem.batch(), network_run.problem.batch()
+        batch = run.problem.batch()
+        network = network_run.problem.batch()
         origin_fails = network.g_at_origin() < 0  # survival is then the rarer event
         batch = batch.flipped(origin_fails)
         stream = Stream(batch.device, seed, _FRAMES_KEY)
