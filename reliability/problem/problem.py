@@ -212,9 +212,11 @@ def with_same_models(problem: Problem, **changes: Any) -> Problem:
     """As `Problem.replace`, without trying the models at the medians again.
 
     That may take a whole pushover, and sizing makes a new problem for each round of trial values.
+    The warnings on the models are kept.
     """
     changed = Problem.__new__(Problem)
     changed._set_up(problem._arguments_with(changes), check_models=False)  # noqa: SLF001
+    checked(changed).doubts_on_models = checked(problem).doubts_on_models
     return changed
 
 

@@ -215,3 +215,9 @@ def test_a_problem_survives_pickling_and_knows_when_its_structure_changes():
     ]
     variants += [post(fibres=[PLATE]) | pushover(0.5, "p_delta"), shaken(), shaken(substeps=2)]
     assert len({rel.Structure(**keys).describe()["sha256"] for keys in variants}) == len(variants)
+
+
+@pytest.mark.filterwarnings("ignore::reliability.errors.InputWarning")
+def test_a_copy_that_is_not_checked_again_keeps_the_warnings_on_its_models():
+    changed = problem_of(post()).replace(target_beta=3)
+    assert any("no member can yield" in line for line in doubts(changed))
