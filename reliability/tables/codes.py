@@ -3,8 +3,7 @@
 import re
 
 import numpy as np
-
-from reliability.numerics.quantiles import Array
+from numpy.typing import NDArray
 
 # Codes that loggers and archives write: nines or another digit repeated (-999, 99.9, 9999, -888),
 # the well logs' -999.25, the ends of the integer types, and the huge fill values of NetCDF.
@@ -20,7 +19,7 @@ _MOST_OUTLIERS = 3  # at each end
 _LEAST_FOR_OUTLIERS = 8  # the range of fewer values says too little
 
 
-def suspected_codes(values: Array) -> tuple[list[float], list[float]]:
+def suspected_codes(values: NDArray[np.float64]) -> tuple[list[float], list[float]]:
     """The values [rows] that look like a code and lie outside the range of the others.
 
     Returns:
@@ -54,7 +53,7 @@ def suspected_codes(values: Array) -> tuple[list[float], list[float]]:
     return sure, possible
 
 
-def far_from_the_rest(values: Array) -> list[float]:
+def far_from_the_rest(values: NDArray[np.float64]) -> list[float]:
     """The few least or greatest of some values [rows], if they lie very far from the others.
 
     A zero among positive values needs to lie less far, since it often stands for no value.

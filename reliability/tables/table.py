@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliability.errors import InputError, brief, located, unknown
-from reliability.numerics.quantiles import Array
 from reliability.tables.cells import Cell, as_text
 from reliability.tables.codes import far_from_the_rest, suspected_codes
 from reliability.tables.names import best_matches, differs_in_case
@@ -119,7 +119,7 @@ class Table:
         cells = self.columns[self.find(name)]
         return ["" if self._is_code(cell) else as_text(cell) for cell in cells]
 
-    def numbers(self, name: str, complete: bool = False) -> Array:
+    def numbers(self, name: str, complete: bool = False) -> NDArray[np.float64]:
         """A column as numbers, [rows]. A missing value is NaN, or an error if `complete`."""
         name = self.find(name)
         with located(self.path), self.remarks.naming_options():
@@ -138,7 +138,7 @@ class Table:
                 )
         return values
 
-    def warn_of_outliers(self, name: str, values: Array) -> None:
+    def warn_of_outliers(self, name: str, values: NDArray[np.float64]) -> None:
         """Warn of a value that lies very far from the others of a column. `values` are [rows]."""
         for value in far_from_the_rest(values):
             if value not in self.codes.real:
@@ -155,12 +155,12 @@ class Table:
             return True
         return isinstance(cell, str) and cell.lower() in self.codes.words
 
-    def _where(self, name: str, values: Array, value: float) -> str:
+    def _where(self, name: str, values: NDArray[np.float64], value: float) -> str:
         rows = np.flatnonzero(values == value)
         others = f" (and in {len(rows) - 1:,} more rows)" if len(rows) > 1 else ""
         return f"line {self.lines[rows[0]]}, column '{name}': {value:.12g}{others}"
 
-    def _without_codes(self, name: str, values: Array) -> Array:
+    def _without_codes(self, name: str, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """The values with NaN for each stated code. One that was not stated is in doubt."""
         is_code = np.isin(values, list(self.codes.numbers))
         if is_code.any():

@@ -87,7 +87,6 @@ class Uniform(Variable):
     """
 
     dist = "uniform"
-    forms = (("lower", "upper"),)
 
     def from_own(self, given: Parameters) -> Marginal:
         lower = given["lower"]
@@ -135,7 +134,6 @@ class Beta(Variable):
     """
 
     dist = "beta"
-    forms = (("mean", "std", "lower", "upper"), ("mean", "cov", "lower", "upper"))
 
     def from_mean_std(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
         """Find the shapes a and b by the method of moments, and tabulate their quantiles."""
@@ -195,14 +193,6 @@ class TruncatedNormal(Variable):
     """
 
     dist = "truncated_normal"
-    forms = (
-        ("mean", "std", "lower", "upper"),
-        ("mean", "std", "lower"),
-        ("mean", "std", "upper"),
-        ("mean", "cov", "lower", "upper"),
-        ("mean", "cov", "lower"),
-        ("mean", "cov", "upper"),
-    )
 
     def from_mean_std(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
         lower = given.get("lower", mean - OPEN_BOUND * std)

@@ -171,7 +171,6 @@ class Discrete(Variable):
 
     dist = "discrete"
     may_be_rough = True
-    forms = (("values", "probabilities"),)
 
     def spread_out(self, stated: dict[str, Any]) -> dict[str, Any]:
         values = as_list("values", stated.pop("values"), MAX_LISTED_VALUES)

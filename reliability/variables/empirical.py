@@ -48,8 +48,6 @@ class Empirical(Variable):
 
     dist = "empirical"
     may_be_rough = True
-    forms = (("values",), ("table", "column"))
-    options = reader.OPTIONS
 
     def spread_out(self, stated: dict[str, Any]) -> dict[str, Any]:
         options = {key: stated.pop(key) for key in self.options if key in stated}

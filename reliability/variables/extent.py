@@ -10,8 +10,8 @@ from torch import Tensor
 
 from reliability.errors import InputError, brief, choice, located, mapping, number, whole
 from reliability.numerics.quantiles import Array
+from reliability.variables.family_keys import VECTOR_KEYS
 
-VECTOR_KEYS = ("size", "correlation_length", "kernel", "at")
 KERNELS = ("exponential", "gaussian")
 MAX_COORDINATES = 20_000  # of one problem, all vectors together
 

@@ -108,8 +108,6 @@ class GEV(Variable):
     """
 
     dist = "gev"
-    forms = (("location", "scale", "shape"),)
-    positive_parameters = ("scale",)
     _curve = staticmethod(_gev)
 
     def from_own(self, given: Parameters) -> Marginal:

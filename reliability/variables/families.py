@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from reliability.errors import InputError, mapping, unknown
+from reliability.errors import mapping
 from reliability.variables.bounded import Beta, TruncatedNormal, Uniform
 from reliability.variables.discrete import Discrete
 from reliability.variables.empirical import Empirical
-from reliability.variables.extent import VECTOR_KEYS
 from reliability.variables.extreme import GEV, GeneralizedPareto
+from reliability.variables.family_keys import KEYS_OF_ANY_FAMILY, dist_of, family_and_fields
 from reliability.variables.from_scipy import Scipy, is_family, is_frozen
 from reliability.variables.mixture import Mixture
 from reliability.variables.positive import Exponential, Frechet, Gamma, Lognormal, Weibull
@@ -17,7 +17,7 @@ from reliability.variables.rayleigh import Rayleigh
 from reliability.variables.student import LogStudentT, StudentT
 from reliability.variables.triangular import Triangular
 from reliability.variables.unbounded import Constant, Gumbel, GumbelMin, Normal
-from reliability.variables.variable import KEYS_OF_ANY_FAMILY, Variable
+from reliability.variables.variable import Variable
 
 # Never move or rename a family: a stored solver call is found by a pickle that may name its module.
 FAMILIES: dict[str, type[Variable]] = {
@@ -47,13 +47,6 @@ FAMILIES: dict[str, type[Variable]] = {
         Scipy,
     )
 }
-# Every key of an entry. The commonest come first, since a message lists only some.
-_KEYS = (
-    "dist",
-    *(key for key in KEYS_OF_ANY_FAMILY if key not in VECTOR_KEYS),
-    *(name for family in FAMILIES.values() for form in family.forms for name in form),
-    *VECTOR_KEYS,
-)
 
 
 def as_variable(entry: Any, base: Path | None = None) -> Variable:
@@ -67,17 +60,9 @@ def as_variable(entry: Any, base: Path | None = None) -> Variable:
         return entry
     if is_frozen(entry) or is_family(entry):
         return Scipy(entry)
-    stated = {key.strip().lower(): value for key, value in mapping(entry).items()}
-    dist = str(stated.get("dist")).strip().lower()
-    if dist == Scipy.dist:
+    if dist_of(entry) == Scipy.dist:
         return Scipy(**_scipy_fields(entry))
-    options = FAMILIES[dist].options if dist in FAMILIES else ()
-    fields = mapping(entry, [*_KEYS, *options])
-    if "dist" not in fields:
-        raise InputError(f"'dist' is missing. Choose from: {', '.join(FAMILIES)}.")
-    if dist not in FAMILIES:
-        raise unknown("distribution", dist, FAMILIES)
-    del fields["dist"]
+    dist, fields = family_and_fields(entry)
     return FAMILIES[dist](**(_with_paths_from(base, fields) if base else fields))
 
 

@@ -16,11 +16,11 @@ from reliability.numerics.implicit import on_arrays
 from reliability.numerics.normal import DTYPE, U_MAX
 from reliability.numerics.quantiles import Array
 from reliability.variables.discrete import SAME_Z, root_of
+from reliability.variables.family_keys import KEYS_OF_ANY_FAMILY
 from reliability.variables.marginal import Marginal, PiecewiseCurve, Tails
 from reliability.variables.nominal import names_with_mean
 from reliability.variables.tails import tails_at
 from reliability.variables.variable import (
-    KEYS_OF_ANY_FAMILY,
     InvalidParameter,
     Parameters,
     Variable,
@@ -112,8 +112,6 @@ class Scipy(Variable):
 
     dist = "scipy"
     may_be_rough = True
-    forms = (("name",),)
-    positive_parameters = ("scale",)
 
     def __init__(self, name: Any = None, **arguments: Any) -> None:
         if is_frozen(name):

@@ -162,7 +162,6 @@ class Mixture(Variable):
 
     dist = "mixture"
     may_be_rough = True
-    forms = (("of", "weights"),)
 
     def spread_out(self, stated: dict[str, Any]) -> dict[str, Any]:
         from reliability.variables.families import as_variable  # that module lists this family

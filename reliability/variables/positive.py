@@ -16,7 +16,7 @@ from reliability.numerics.quantiles import QuantileTable, log_gamma_quantile
 from reliability.numerics.roots import solve_increasing
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of, normal_of
-from reliability.variables.variable import BY_MOMENTS, Parameters, Variable, require
+from reliability.variables.variable import Parameters, Variable, require
 
 # The COVs for which a Weibull or Fréchet shape is solved. At smaller ones, rounding begins to spoil
 # the equation. The message and the docstrings quote these limits.
@@ -113,8 +113,6 @@ class Lognormal(Variable):
     """
 
     dist = "lognormal"
-    forms = (*BY_MOMENTS, ("log_mean", "log_std"))
-    positive = True
 
     def from_moments(self, mean: Tensor, cov: Tensor, given: Parameters) -> Marginal:
         log_std = torch.sqrt(torch.log1p(cov**2))
@@ -156,8 +154,6 @@ class Exponential(Variable):
     """
 
     dist = "exponential"
-    forms = (("mean",), ("rate",))
-    positive = True
 
     def from_own(self, given: Parameters) -> Marginal:
         mean = given["mean"] if "mean" in given else 1 / given["rate"]
@@ -202,8 +198,6 @@ class Weibull(Variable):
     """
 
     dist = "weibull"
-    forms = (*BY_MOMENTS, ("shape", "scale"))
-    positive = True
 
     # X = scale · E^power for an exponential E of mean 1, so the mean of X is scale · Γ(1 + power).
     # The power is 1 / shape here, and -1 / shape for `Frechet`, which shares these methods.
@@ -317,8 +311,6 @@ class Gamma(Variable):
     """
 
     dist = "gamma"
-    forms = (*BY_MOMENTS, ("shape", "scale"))
-    positive = True
 
     def from_moments(self, mean: Tensor, cov: Tensor, given: Parameters) -> Marginal:
         return self.from_own({"shape": cov**-2, "scale": mean * cov**2})

@@ -50,8 +50,6 @@ class Rayleigh(Variable):
     """
 
     dist = "rayleigh"
-    forms = (("scale",), ("mean",))
-    positive = True
 
     def from_own(self, given: Parameters) -> Marginal:
         scale = given["scale"] if "scale" in given else given["mean"] / _STANDARD_MEAN

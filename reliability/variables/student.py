@@ -83,7 +83,6 @@ class StudentT(Variable):
     """
 
     dist = "student_t"
-    forms = (("dof", "location", "scale"),)
 
     def from_own(self, given: Parameters) -> Marginal:
         dof = given["dof"]
@@ -138,8 +137,6 @@ class LogStudentT(Variable):
     """
 
     dist = "log_student_t"
-    forms = (("dof", "location", "scale"),)
-    positive = True
 
     def from_own(self, given: Parameters) -> Marginal:
         dof = given["dof"]

@@ -61,7 +61,6 @@ class Triangular(Variable):
     """
 
     dist = "triangular"
-    forms = (("lower", "mode", "upper"),)
 
     def from_own(self, given: Parameters) -> Marginal:
         lower = given["lower"]

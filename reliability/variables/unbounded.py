@@ -11,7 +11,7 @@ from torch import Tensor
 from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of
-from reliability.variables.variable import BY_MOMENTS, Parameters, Variable, require
+from reliability.variables.variable import Parameters, Variable, require
 
 # The mean (Euler's constant) and standard deviation of a Gumbel variable of location 0 and scale 1.
 EULER = 0.5772156649015329
@@ -75,7 +75,6 @@ class Normal(Variable):
     """
 
     dist = "normal"
-    forms = BY_MOMENTS
 
     def from_mean_std(self, mean: Tensor, std: Tensor, given: Parameters) -> Marginal:
         return Marginal(_identity, mean, std, location=mean, scale=std)
@@ -119,7 +118,6 @@ class Gumbel(Variable):
     """
 
     dist = "gumbel"
-    forms = (*BY_MOMENTS, ("location", "scale"))
     _standard_mean = EULER
     _curve = staticmethod(_largest)
 
@@ -198,7 +196,6 @@ class Constant(Variable):
     """
 
     dist = "constant"
-    forms = (("value",),)
 
     def from_own(self, given: Parameters) -> Marginal:
         value = given["value"]

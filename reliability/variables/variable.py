@@ -1,7 +1,6 @@
 """A random variable as the user states it."""
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -9,24 +8,28 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, brief, unknown
+from reliability.errors import InputError, brief
 from reliability.numerics import normal
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.truncation import MIN_KEPT_PROBABILITY, OPEN_BOUND, probability_between
-from reliability.variables.extent import VECTOR_KEYS, Extent, take_extent
+from reliability.variables.extent import Extent, take_extent
+from reliability.variables.family_keys import (
+    BOUND_KEYS,
+    FAMILY_KEYS,
+    POSITIVE_PARAMETERS,
+    FamilyKeys,
+    Form,
+    bounds_of,
+    number_or_text,
+)
 from reliability.variables.marginal import Marginal, PiecewiseCurve, Truncation
 from reliability.variables.moments import moments
-from reliability.variables.nominal import NOMINAL_KEYS, key_of_mean, names_with_mean
+from reliability.variables.nominal import key_of_mean
 from reliability.variables.tails import AT_OR_BELOW, STRICTLY_BELOW, normal_of, tails_of
 
 Parameter = float | Tensor | str  # as stated; text is an expression of the design and the constants
 Parameters = Mapping[str, Tensor]  # their values, by name
-Form = tuple[str, ...]  # the names of parameters that together fix a distribution
 
-BY_MOMENTS: tuple[Form, ...] = (("mean", "std"), ("mean", "cov"), ("fractile", "p", "cov"))
-KEYS_OF_ANY_FAMILY = ("maximum_of", "shift", "truncate", "unit", *NOMINAL_KEYS, *VECTOR_KEYS)
-_BOUND_KEYS = ("truncate_lower", "truncate_upper")  # the two parameters that `truncate` stands for
-_PERCENTAGE = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)) ?%\s*")
 _CPU = torch.device("cpu")
 
 
@@ -70,9 +73,9 @@ class Variable:
     `size=N` makes it a vector of N independent copies. `correlation_length`, `kernel` and `at` make
     it a random field, which is a vector with one value at each point of `at`.
 
-    A family is a subclass. It sets `dist` and `forms`, and overrides `from_moments` or
-    `from_mean_std`, each of which calls the other by default. If it has parameters of its own,
-    such as a shape and a scale, it also overrides `from_own`.
+    A family is a subclass. It sets `dist`, and has its `forms` in `FAMILY_KEYS` or sets them too.
+    It overrides `from_moments` or `from_mean_std`, each of which calls the other by default. If it
+    has parameters of its own, such as a shape and a scale, it also overrides `from_own`.
 
     Attributes:
         dist: The family's name in a problem file.
@@ -91,8 +94,17 @@ class Variable:
     options: ClassVar[Form] = ()
     positive: ClassVar[bool] = False
     may_be_rough: ClassVar[bool] = False
-    positive_parameters: ClassVar[Form] = ("std", "cov", "scale", "shape", "log_std", "rate")
+    positive_parameters: ClassVar[Form] = POSITIVE_PARAMETERS
     extent: Extent | None = None  # only a vector has its own, so no other variable's pickle has it
+
+    def __init_subclass__(cls) -> None:
+        """One of our own families takes its keys from `FAMILY_KEYS`."""
+        if "dist" in vars(cls) and "forms" not in vars(cls) and cls.dist in FAMILY_KEYS:
+            keys = FAMILY_KEYS[cls.dist]
+            cls.forms = keys.forms
+            cls.options = keys.options
+            cls.positive = keys.positive
+            cls.positive_parameters = keys.positive_parameters
 
     def __init__(
         self,
@@ -105,12 +117,12 @@ class Variable:
     ) -> None:
         if extent := take_extent(parameters):
             self.extent = extent
-        self._check_names([name for name in parameters if name not in _BOUND_KEYS])
+        self._check_names([name for name in parameters if name not in BOUND_KEYS])
         parameters = self.spread_out(parameters)
         if shift is not None:
             parameters["shift"] = shift
         if truncate is not None:
-            parameters |= _bounds_of(truncate)
+            parameters |= bounds_of(truncate)
         if maximum_of is not None:
             parameters["maximum_of"] = maximum_of
         # Keep to these two attributes: they too are in the pickle that finds a stored solver call.
@@ -131,7 +143,7 @@ class Variable:
     def stated(self) -> dict[str, Any]:
         """The parameters under the keys of a problem file, in which `truncate` is a list."""
         entry: dict[str, Any] = dict(self.parameters)
-        bounds = [entry.pop(key, None) for key in _BOUND_KEYS]
+        bounds = [entry.pop(key, None) for key in BOUND_KEYS]
         if any(bound is not None for bound in bounds):
             entry["truncate"] = bounds
         return entry | (self.extent.stated if self.extent else {})
@@ -232,7 +244,7 @@ class Variable:
         """The family's own map with any `shift`, `truncate` and `maximum_of`, in that order."""
         if "shift" in given:
             marginal = replace(marginal, mean=marginal.mean + given["shift"], shift=given["shift"])
-        lower, upper = (given.get(key) for key in _BOUND_KEYS)
+        lower, upper = (given.get(key) for key in BOUND_KEYS)
         if lower is not None and upper is not None:
             require(upper > lower, upper, "the upper bound of truncate must exceed the lower one")
         if lower is not None or upper is not None:
@@ -272,38 +284,18 @@ class Variable:
         }
 
     def _check_names(self, names: Collection[str]) -> None:
-        """Refuse parameters that do not make up one of the family's `forms`."""
-        known = [*(name for form in self.forms for name in form), *self.options, *NOMINAL_KEYS]
-        for name in names:
-            if name not in known:
-                raise unknown(f"{self.dist} parameter", name, [*known, *KEYS_OF_ANY_FAMILY])
-        own = names_with_mean(names, self.forms) - set(self.options)
-        if not any(own == set(form) for form in self.forms):
-            accepted = "; ".join(", ".join(form) for form in self.forms)
-            raise InputError(
-                f"{self.dist} got {', '.join(names) or 'no parameters'}. "
-                f"Give one of these sets: {accepted}."
-            )
+        self._keys().check_names(self.dist, names)
 
     def _check_values(self, given: Parameters) -> None:
         """Make the checks that all families have in common. Each adds its own as it builds."""
-        for name, value in given.items():
-            require(value.isfinite(), value, f"{name} must be finite")
-            if name in self.positive_parameters:
-                message = f"{name} must be positive"
-                if name in ("std", "cov"):
-                    message += " (for a fixed value, use dist: constant)"
-                require(value > 0, value, message)
-            elif name in ("mean", "fractile") and self.positive:
-                require(value > 0, value, f"the {name} of a {self.dist} variable must be positive")
-        if "lower" in given and "upper" in given:
-            require(given["upper"] > given["lower"], given["upper"], "upper must exceed lower")
-        if "maximum_of" in given:
-            require(given["maximum_of"] >= 1, given["maximum_of"], "maximum_of must be at least 1")
+        for holds, value, message in self._keys().rules(self.dist, given):
+            require(holds, value, message)
+
+    def _keys(self) -> FamilyKeys:
+        return FamilyKeys(self.forms, self.options, self.positive, self.positive_parameters)
 
     def _with_bias(self, given: Parameters) -> Marginal:
         """The family's own map, with the mean nominal · bias."""
-        require(given["bias"] > 0, given["bias"], "bias must be positive")
         mean = given["nominal"] * given["bias"]
         if self.positive:
             require(mean > 0, mean, "nominal · bias must be positive")
@@ -334,7 +326,6 @@ class Variable:
         """
         fractile = given["fractile"]
         p = given["p"]
-        require((p > 0) & (p < 1), p, "p must lie between 0 and 1")
         unit_mean = torch.ones_like(given["cov"]) if self.positive else fractile.sign()
         unit_marginal = self.from_moments(unit_mean, given["cov"], given)
         unit_fractile = unit_marginal(torch.special.ndtri(p))
@@ -350,21 +341,6 @@ def _z_of(parent: Marginal, bound: Tensor, side: int) -> Tensor:
     return parent.to_normal(bound)
 
 
-def _bounds_of(truncate: object) -> dict[str, Any]:
-    """The bounds that `truncate` states, by their names as parameters."""
-    if not isinstance(truncate, list | tuple) or len(truncate) != 2:
-        raise InputError(
-            f"truncate must be [lower, upper], got {brief(truncate)}. For a side that is not cut "
-            "off, write null in a file and None in Python."
-        )
-    open_ends = (-math.inf, math.inf)
-    return {
-        key: bound
-        for key, bound, open_end in zip(_BOUND_KEYS, truncate, open_ends, strict=True)
-        if bound is not None and not (isinstance(bound, float) and bound == open_end)
-    }
-
-
 def as_parameter(name: str, value: object) -> Parameter:
     """Check what a user gave as a parameter.
 
@@ -372,12 +348,9 @@ def as_parameter(name: str, value: object) -> Parameter:
         Text and tensors as they are, any single number as a float, and an array as a tensor.
         A percentage, such as "10%", is a number.
     """
-    if isinstance(value, str) and (percentage := _PERCENTAGE.fullmatch(value)):
-        return float(f"{percentage[1]}e-2")
+    value = number_or_text(name, value)
     if isinstance(value, str | Tensor):
         return value
-    if isinstance(value, bool) or not hasattr(value, "__float__"):
-        raise InputError(f"{name} must be a number or an expression, got {brief(value)}.")
     try:
         tensor = torch.as_tensor(value, dtype=DTYPE, device="cpu")
     except (OverflowError, RuntimeError, TypeError):
