@@ -12,8 +12,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from reliability.app.quoting import quoted
 from reliability.errors import InputError, located, unknown
+from reliability.problem.failure_outline import FAILURE_KEYS
 from reliability.problem.file import KEYS
-from reliability.problem.limit_state import FAILURE_KEYS
 
 # An edit as it is typed, "+problem.design.area=3", and as Hydra carries it,
 # "++problem_edits.add.design.area=3".

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from reliability.app.overrides import as_typed, edit_problem
 from reliability.errors import InputError, choice, unknown
 from reliability.paths import CONF
-from reliability.problem.file import read_problem, shipped_problems
+from reliability.problem.file import ProblemFile, shipped_problems
 from reliability.problem.problem import Problem
 
 log = logging.getLogger("betagrad")
@@ -70,7 +70,7 @@ def load(settings: dict[str, Any]) -> Problem:
         if any(value is not None for value in targets.values()):
             content.update(targets)  # both, so that either one replaces the file's own target
 
-    return read_problem(_problem_path(settings), edit)
+    return ProblemFile(_problem_path(settings), edit).problem()
 
 
 def _problem_path(settings: dict[str, Any]) -> Path:

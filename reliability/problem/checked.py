@@ -8,15 +8,17 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, located, mapping, number, unknown
+from reliability.errors import located, mapping, number, unknown
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 from reliability.problem.correlation_table import correlation_entries
 from reliability.problem.dependence import parse_dependence
-from reliability.problem.design_product import has_texts, parse_designs
+from reliability.problem.design_axes import has_texts
+from reliability.problem.design_product import parse_designs
 from reliability.problem.designs import Designs
 from reliability.problem.field_points import with_field_points
-from reliability.problem.formulas import formula_text, is_list, with_formulas
+from reliability.problem.formula_texts import constants_and_formulas
+from reliability.problem.formulas import with_formulas
 from reliability.problem.function_check import check_function
 from reliability.problem.joint_distribution import (
     Characteristic,
@@ -28,15 +30,14 @@ from reliability.problem.misspelling import check_defaults
 from reliability.problem.model_checks import bind_models, check_models_at
 from reliability.problem.model_outputs import quantities_of, refuse_use_as_a_value
 from reliability.problem.models import Model, models_needed_for, parse_model
+from reliability.problem.named_words import NAMING_KEYS, words_in
 from reliability.problem.parameters import DesignValues, Parameters
 from reliability.problem.python_function import Function
 from reliability.problem.sections import (
-    MAX_VARIABLES,
-    NAMING_KEYS,
+    check_count_of_random,
     check_names,
     parse_pairs,
     parse_section,
-    words_in,
 )
 from reliability.problem.stated_failure import parse_failure
 from reliability.problem.text_columns import codes_of, different_texts, text_columns
@@ -139,9 +140,8 @@ def check_problem(stated: Mapping[str, Any], check_models: bool = True) -> Check
     for model in models.values():  # such as the error of a surrogate
         for name, variable in model.variables.items():
             variables.setdefault(name, variable)
-    if not 0 < len(random_names(variables)) <= MAX_VARIABLES:
-        raise InputError(f"variables: give from 1 to {MAX_VARIABLES:,} random variables.")
-    constants, formulas = _parse_constants_and_formulas(stated)
+    check_count_of_random(len(random_names(variables)))
+    constants, formulas = constants_and_formulas(stated, as_parameter)
     variables = with_field_points(variables, models, constants, formulas)
     # A column of a design table is used if anything in the problem names it.
     wanted = set(words_in([*(stated[key] for key in NAMING_KEYS), *formulas.values()], folder))
@@ -188,19 +188,6 @@ def check_problem(stated: Mapping[str, Any], check_models: bool = True) -> Check
     return problem
 
 
-def _parse_constants_and_formulas(
-    stated: Mapping[str, Any],
-) -> tuple[dict[str, Parameter], dict[str, str]]:
-    """The constants, and the text of each formula. A list of constants counts as a formula."""
-    entries = parse_section("constants", stated["constants"], lambda entry: entry)
-    lists = {name: entry for name, entry in entries.items() if is_list(entry)}
-    numbers = {name: entry for name, entry in entries.items() if name not in lists}
-    constants = parse_section("constants", numbers, lambda x: as_parameter("a constant", x))
-    formulas = parse_section("formulas", stated["formulas"], formula_text)
-    check_names({}, lists, {}, {}, formulas)
-    return constants, parse_section("constants", lists, formula_text) | formulas
-
-
 def _parse_designs(
     stated: Mapping[str, Any],
     variables: Mapping[str, Variable],
@@ -228,7 +215,7 @@ def _parse_distribution(
     random = random_names(variables)
     with located("correlation"):
         entries, warnings = correlation_entries(stated["correlation"], random, Path(stated["base"]))
-        correlation = parse_pairs(entries, random)
+        correlation = parse_pairs(entries, random, as_parameter)
     dependence = parse_dependence(stated, variables, correlation, parameters)
     dependence = replace(dependence, warnings=tuple(warnings))
     for first, second, value in correlation:

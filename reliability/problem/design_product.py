@@ -5,7 +5,7 @@ kept beside it, for the plots and for choosing a row of the table at each point 
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,12 @@ import numpy as np
 from torch import Tensor
 
 from reliability.errors import InputError, brief, located, mapping
+from reliability.problem.design_axes import check_size, text_axes
 from reliability.problem.design_grid import parse_grid
 from reliability.problem.design_table import parse_table
 from reliability.problem.designs import (
     Axis,
     Designs,
-    check_size,
-    is_text,
     named_labels,
 )
 from reliability.tables.names import best_matches, differs_in_case
@@ -39,7 +38,7 @@ def parse_designs(grid: Any, table: Any, base: Path, wanted: Collection[str]) ->
     """
     with located("design"):
         given = mapping({} if grid is None else grid)
-        texts = _text_axes(given)
+        texts = text_axes(given)
         numbers = parse_grid({name: axis for name, axis in given.items() if name not in texts})
     if table is None and not texts:
         return numbers
@@ -60,23 +59,6 @@ def parse_designs(grid: Any, table: Any, base: Path, wanted: Collection[str]) ->
         categories=(*rows.categories, *named_labels(texts, wanted)),
         written_as_decimals=numbers.written_as_decimals,
     )
-
-
-def has_texts(grid: object) -> bool:
-    """Whether some axis of a problem's `design` holds texts."""
-    return isinstance(grid, Mapping) and bool(_text_axes(grid))
-
-
-def _text_axes(grid: Mapping[str, Any]) -> dict[str, list[str]]:
-    """The axes that hold texts alone. One that mixes them with numbers has a mistyped number."""
-    texts = {}
-    for name, axis in grid.items():
-        is_one_word = isinstance(axis, str) and axis.isidentifier()  # and not a formula, "2 * b"
-        values = [axis] if is_one_word else axis
-        is_list = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
-        if is_list and len(values) and all(map(is_text, values)):
-            texts[name] = [str(value) for value in values]
-    return texts
 
 
 def _refuse_shared_names(table: Designs, axes: Collection[str]) -> None:

@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from reliability.errors import InputError, brief, located, mapping
-from reliability.problem.design_columns import checked_vector, count_of
-from reliability.problem.designs import Designs, check_size, named_labels
+from reliability.problem.design_axes import check_size, count_of
+from reliability.problem.design_columns import checked_vector
+from reliability.problem.designs import Designs, named_labels
 from reliability.tables import reader
 from reliability.tables.names import best_matches, differs_in_case
 from reliability.tables.table import Table

@@ -9,15 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, number
+from reliability.problem.design_axes import is_text
 from reliability.tables.names import best_matches
 from reliability.tables.remarks import Remarks
 from reliability.tables.table import Table
-
-# Limits that turn a mistyped grid into a message, before it exhausts the memory.
-MAX_DESIGNS = 10_000_000
-MAX_PARAMETERS = 200
-_MAX_COUNT_IN_FULL = 1e18  # a message gives a larger number of designs as a power of ten
 
 Axis = Tensor | list[str]  # the values of one entry of `design`
 
@@ -149,33 +144,7 @@ class Designs:
         return "table row", [f"row {row + 1}" for row in range(len(self) // self.points)]
 
 
-def is_text(value: object) -> bool:
-    """Whether a value is a text that does not spell a number, as "1e3" does."""
-    if not isinstance(value, str):
-        return False
-    try:
-        number("a value", value)
-    except InputError:
-        return value.strip().lstrip("+-").lower() not in ("nan", "inf", "infinity")
-    return False
-
-
 def named_labels(labels: Collection[str], wanted: Collection[str]) -> tuple[str, ...]:
     """The headers among `labels` that one of the `wanted` names means."""
     meant = {header for name in wanted for header in best_matches(name, labels)}
     return tuple(header for header in labels if header in meant)
-
-
-def check_size(designs: int, parameters: int) -> None:
-    """Refuse more designs or parameters than the limits allow."""
-    if parameters > MAX_PARAMETERS:
-        raise InputError(f"{parameters} parameters are over the limit of {MAX_PARAMETERS}.")
-    if designs > MAX_DESIGNS:
-        if designs < _MAX_COUNT_IN_FULL:
-            count = f"{designs:,}"
-        else:
-            exponent = len(str(designs)) - 1
-            count = f"about 1e{exponent}"
-        raise InputError(
-            f"{count} designs are too many: the limit is {MAX_DESIGNS:,}. Use a coarser grid."
-        )

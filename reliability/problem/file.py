@@ -1,19 +1,28 @@
-"""The problem file: the arguments of `Problem`, written in YAML."""
+"""The problem file: the arguments of `Problem`, written in YAML.
 
-import inspect
+Reading one needs no torch, which is loaded only when the `Problem` is made.
+"""
+
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reliability.errors import InputError, brief, located, mapping, unknown
 from reliability.paths import CONF
-from reliability.problem.problem import Problem
+from reliability.problem.early_check import check_early
 from reliability.tables.yaml_file import read_yaml
 
+if TYPE_CHECKING:
+    from reliability.problem.problem import Problem
+
 FORMAT_VERSION = 1
-# A file does not state `base`, which is always the file's own folder.
-_ARGUMENTS = [name for name in inspect.signature(Problem).parameters if name != "base"]
-KEYS = (*_ARGUMENTS, "format_version")
+# The arguments of `Problem`. A file does not state `base`, which is always the file's own folder.
+KEYS = (
+    *("variables", "limit_state", "fails_when", "utilisation", "formulas"),
+    *("design", "design_table", "constants", "correlation", "correlation_kind", "copulas"),
+    *("models", "characteristic", "target_beta", "target_pf", "on_nan", "name", "description"),
+    "format_version",
+)
 
 
 def shipped_problems() -> dict[str, Path]:
@@ -21,7 +30,7 @@ def shipped_problems() -> dict[str, Path]:
     return {path.stem: path for path in sorted((CONF / "problem").glob("*.yaml"))}
 
 
-def load_problem(source: str | Path) -> Problem:
+def load_problem(source: str | Path) -> "Problem":
     """Load a problem from a YAML file, or one of the problems that come with betagrad.
 
     A file's keys are the arguments of `Problem`, and paths in it are relative to its folder. A file
@@ -58,37 +67,54 @@ def load_problem(source: str | Path) -> Problem:
         shipped = shipped_problems()
         if source not in shipped:
             raise unknown("problem", source, shipped)
-        return read_problem(shipped[source])
-    return read_problem(Path(source))
+        return ProblemFile(shipped[source]).problem()
+    return ProblemFile(Path(source)).problem()
 
 
-def read_problem(path: Path, edit: Callable[[dict[str, Any]], None] | None = None) -> Problem:
-    """Read a problem file.
+class ProblemFile:
+    """A problem file that has been read, and whose keys are known.
 
     Args:
         path: The file.
         edit: A function that changes the file's content in place, before its values are checked.
     """
-    is_shipped = path.is_relative_to(CONF)
-    with located(path.name if is_shipped else path):
-        content = read_yaml(path)
-        if content is None:
-            raise InputError("the file is empty. It needs 'variables' and 'limit_state'.")
-        _check_version(content)  # before the keys, since a later format may have new ones
-        content = mapping(content)
-        if "utilization" in content and "utilisation" not in content:  # as it is spelt in America
-            content["utilisation"] = content.pop("utilization")
-        content = mapping(content, KEYS)
-        if edit:
-            edit(content)
 
-        # A key with nothing after it counts as left out.
-        arguments = {key: value for key, value in content.items() if value is not None}
-        arguments.pop("format_version", None)
-        if "variables" not in arguments:
-            raise InputError("the key 'variables' is missing. Add it.")
-        arguments.setdefault("name", path.stem)
-        return Problem(**arguments, base=path.resolve().parent)
+    def __init__(self, path: Path, edit: Callable[[dict[str, Any]], None] | None = None) -> None:
+        self._place = path.name if path.is_relative_to(CONF) else path
+        with located(self._place):
+            content = _content_of(path)
+            if edit:
+                edit(content)
+            # A key with nothing after it counts as left out.
+            self._arguments = {key: value for key, value in content.items() if value is not None}
+            if "variables" not in self._arguments:
+                raise InputError("the key 'variables' is missing. Add it.")
+        self._arguments.pop("format_version", None)
+        self._arguments.setdefault("name", path.stem)
+        self._arguments["base"] = path.resolve().parent
+
+    def check_early(self) -> None:
+        """Refuse the mistakes that show without torch, in the words that `problem` would use."""
+        with located(self._place):
+            check_early(self._arguments)
+
+    def problem(self) -> "Problem":
+        """The problem, with every check made."""
+        from reliability.problem.problem import Problem
+
+        with located(self._place):
+            return Problem(**self._arguments)
+
+
+def _content_of(path: Path) -> dict[str, Any]:
+    content = read_yaml(path)
+    if content is None:
+        raise InputError("the file is empty. It needs 'variables' and 'limit_state'.")
+    _check_version(content)  # before the keys, since a later format may have new ones
+    content = mapping(content)
+    if "utilization" in content and "utilisation" not in content:  # as it is spelt in America
+        content["utilisation"] = content.pop("utilization")
+    return mapping(content, KEYS)
 
 
 def _check_version(content: object) -> None:

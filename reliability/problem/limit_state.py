@@ -12,13 +12,11 @@ from reliability.errors import InputError, brief
 from reliability.problem.conditions import Condition
 from reliability.problem.expression import Expression
 from reliability.problem.expression_tree import Names, Node, Value, chain, maximum, minimum
+from reliability.problem.failure_outline import FAILURE_KEYS as FAILURE_KEYS
 from reliability.problem.member_modes import MemberMode
 from reliability.problem.program import Program
 from reliability.problem.python_function import Function
 from reliability.problem.shapes import is_test
-
-# The ways to state failure: by a margin g, by a condition, or by a utilisation.
-FAILURE_KEYS = ("limit_state", "fails_when", "utilisation")
 
 
 class Formula:

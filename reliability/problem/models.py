@@ -10,25 +10,18 @@ from typing import Any
 
 from torch import Tensor
 
-from reliability.errors import InputError, located, mapping, unknown
+from reliability.errors import InputError, located, unknown
 from reliability.numerics.quantiles import Array
 from reliability.problem.expression import Names
 from reliability.problem.limit_state import Formula
+from reliability.problem.model_kinds import KINDS, kind_of
 from reliability.problem.ranges import Margins, RangeEnd
-
-# These live in layers above this one, so they are named here and imported on first use.
-_KINDS = {
-    "surrogate": "surrogates.bridge:from_entry",
-    "structure": "reliability.structures.finite_elements.structure:structure_from_entry",
-    "solver": "reliability.solvers.entries:solver_from_entry",
-    "command": "reliability.solvers.entries:command_from_entry",
-}
 
 
 class Model(ABC):
     """A named quantity that is computed from the problem's variables and parameters.
 
-    A new kind of model is a subclass, with an entry in `_KINDS` for problem files. The methods
+    A new kind of model is a subclass, with an entry in `KINDS` for problem files. The methods
     learn all that they need of it from the attributes.
 
     Attributes:
@@ -162,10 +155,4 @@ def parse_model(entry: Any, base: Path) -> Model:
         return entry
     if hasattr(entry, "as_model"):
         return entry.as_model()
-    keys = [key.strip().lower() for key in mapping(entry)]
-    kinds = [kind for kind in _KINDS if kind in keys]
-    if not kinds and keys:
-        raise unknown("kind of model", keys[0], _KINDS)
-    if len(kinds) != 1:
-        raise InputError(f"give exactly one of: {', '.join(_KINDS)}.")
-    return pkgutil.resolve_name(_KINDS[kinds[0]])(entry, base)
+    return pkgutil.resolve_name(KINDS[kind_of(entry)])(entry, base)

@@ -12,7 +12,7 @@ from reliability.problem.slips import hint_for_text
 
 # Added to a name that is a Python keyword. The prime counts as a letter, but nobody types it.
 _KEYWORD_SUFFIX = "_ʹ"
-_OPERATOR_WORDS = ("and", "or", "not", "if", "else", "in", "is")
+OPERATOR_WORDS = ("and", "or", "not", "if", "else", "in", "is")
 
 # Signs as they come from a design code or a word processor.
 _SIGNS = {"–": "-", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "^": "**"}
@@ -29,7 +29,7 @@ def syntax_of(text: str, names: Iterable[str] = ()) -> ast.expr:
     Engineers do write `lambda` and `yield`, so such names are disguised from Python, and `name_of`
     gives them back. A word such as `or` is a name only if it is among the `names`.
     """
-    operators = set(_OPERATOR_WORDS).difference(names)
+    operators = set(OPERATOR_WORDS).difference(names)
 
     def disguised(found: re.Match[str]) -> str:
         is_name = keyword.iskeyword(found[0]) and found[0] not in operators

@@ -14,14 +14,14 @@ from reliability.problem.checked import CheckedProblem, check_problem
 from reliability.problem.dependence_notes import doubts_on_dependence
 from reliability.problem.designs import is_text
 from reliability.problem.evaluation import designs_labelled, evaluate_at, sample_of
-from reliability.problem.limit_state import FAILURE_KEYS, LimitState
-from reliability.problem.sections import target_of
+from reliability.problem.failure_outline import FAILURE_KEYS
+from reliability.problem.limit_state import LimitState
+from reliability.problem.sections import NAN_POLICIES, target_of
 from reliability.problem.wrong_way_round import doubts_on_failure
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-NAN_POLICIES = ("stop", "fail", "omit")
 _EITHER_OR = (("design", "design_table"), ("target_beta", "target_pf"), FAILURE_KEYS)
 _NOT_READ_BY_MODELS = {"target_beta", "target_pf", "on_nan", "name", "description", *FAILURE_KEYS}
 

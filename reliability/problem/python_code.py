@@ -20,6 +20,7 @@ __all__ = [
     "defaults_used",
     "defining_module",
     "describe_error",
+    "find_code",
     "load_function",
     "match_arguments",
     "source_file",
@@ -31,15 +32,7 @@ _LONGEST_MESSAGE = 300  # characters of an exception's text, so that an error st
 
 def load_function(target: object, base: Path) -> Callable[..., Any]:
     """The function named by "file.py:name", relative to `base`, or by "package.module:name"."""
-    where, _, name = str(target).strip().replace("\\", "/").rpartition(":")
-    if not where or not name.isidentifier():
-        raise InputError(f"write 'file.py:function' or 'module:function', got {brief(target)}.")
-
-    path = None
-    if where.endswith(".py") and "\0" not in where:  # a null character cannot be in a path
-        path = (base / where).resolve()
-        if not path.is_file():
-            raise InputError(f"no such file: {path}. Paths are relative to the problem file.")
+    where, name, path = find_code(target, base)
     try:
         module = _load_file(path) if path else importlib.import_module(where)
     except (Exception, SystemExit) as error:
@@ -50,6 +43,20 @@ def load_function(target: object, base: Path) -> Callable[..., Any]:
         functions = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise unknown(f"function in {where}:", name, functions)
     return function
+
+
+def find_code(target: object, base: Path) -> tuple[str, str, Path | None]:
+    """The file or module in `target`, the function's name, and the path of a file. Nothing runs."""
+    where, _, name = str(target).strip().replace("\\", "/").rpartition(":")
+    if not where or not name.isidentifier():
+        raise InputError(f"write 'file.py:function' or 'module:function', got {brief(target)}.")
+
+    path = None
+    if where.endswith(".py") and "\0" not in where:  # a null character cannot be in a path
+        path = (base / where).resolve()
+        if not path.is_file():
+            raise InputError(f"no such file: {path}. Paths are relative to the problem file.")
+    return where, name, path
 
 
 def _load_file(path: Path) -> ModuleType:

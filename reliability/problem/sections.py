@@ -1,49 +1,17 @@
-"""Checks on the sections of a problem, shared by the file and the Python interface."""
+"""Checks on the sections of a problem, shared by the file and the Python interface.
 
-import inspect
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
+Nothing here needs torch.
+"""
+
+from collections.abc import Callable, Mapping
 from statistics import NormalDist
 from typing import Any
 
 from reliability.errors import InputError, brief, located, mapping, number, unknown
-from reliability.numerics.normal import U_MAX
-from reliability.problem.limit_state import FAILURE_KEYS
-from reliability.problem.notation import words_of
-from reliability.problem.python_code import load_function
-from reliability.variables.variable import Parameter, Variable, as_parameter
 
+_MAX_TARGET_BETA = 37.0  # Φ(-37) is close to the smallest float64 that has all its digits
+NAN_POLICIES = ("stop", "fail", "omit")
 MAX_VARIABLES = 5000  # and entries of any other section; a runaway file ends in a message
-# The sections in which the name of a design parameter can appear.
-NAMING_KEYS = ("variables", "constants", "correlation", "copulas", "characteristic", *FAILURE_KEYS)
-
-
-def words_in(entry: Any, base: Path) -> Iterator[str]:
-    """Yield every name that some part of a problem could refer to, before that part is parsed.
-
-    These are the words of its expressions and the arguments of its Python functions. They decide
-    which columns of a design table are parameters.
-
-    Args:
-        entry: The part as the user stated it, nested to any depth.
-        base: The folder to which the path of a Python file is relative.
-    """
-    if isinstance(entry, str):
-        yield from words_of(entry)
-    elif isinstance(entry, Variable):
-        yield from words_in(entry.parameters, base)
-        yield from words_in(entry.extent and entry.extent.correlation_length, base)
-    elif isinstance(entry, Mapping):
-        for key, value in entry.items():
-            if key == "python":
-                yield from words_in(load_function(value, base), base)
-            elif str(key).lower() not in ("dist", "unit"):  # those two are text, but no expression
-                yield from words_in(value, base)
-    elif isinstance(entry, list | tuple):
-        for item in entry:
-            yield from words_in(item, base)
-    elif callable(entry):
-        yield from inspect.signature(entry).parameters
 
 
 def target_of(beta: float | None, pf: float | None) -> float | None:
@@ -53,7 +21,7 @@ def target_of(beta: float | None, pf: float | None) -> float | None:
     if pf is not None:
         return -NormalDist().inv_cdf(number("target_pf", pf, above=0, below=1))
     if beta is not None:
-        return number("target_beta", beta, below=U_MAX)
+        return number("target_beta", beta, below=_MAX_TARGET_BETA)
     return None
 
 
@@ -76,6 +44,12 @@ def parse_section(section: str, entries: object, parse: Callable[[Any], Any]) ->
         with located(f"{section}.{name}"):
             parsed[name] = parse(entry)
     return parsed
+
+
+def check_count_of_random(count: int) -> None:
+    """Refuse a problem with no random variable, or with too many."""
+    if not 0 < count <= MAX_VARIABLES:
+        raise InputError(f"variables: give from 1 to {MAX_VARIABLES:,} random variables.")
 
 
 def check_names(
@@ -103,12 +77,15 @@ def check_names(
             section_of[name] = section
 
 
-def parse_pairs(entries: Any, random: list[str]) -> list[tuple[str, str, Parameter]]:
+def parse_pairs(
+    entries: Any, random: list[str], as_parameter: Callable[[str, Any], Any]
+) -> list[tuple[str, str, Any]]:
     """Check a problem's `correlation`.
 
     Args:
         entries: A list of [name, name, Pearson correlation], or None if it was left out.
         random: The names of the random variables.
+        as_parameter: Checks and converts a correlation.
 
     Returns:
         The same triples, in the same order.

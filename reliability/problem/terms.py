@@ -24,8 +24,6 @@ from reliability.problem.functions import OF_ONE_ARGUMENT, OF_SEVERAL_ARGUMENTS,
 from reliability.problem.shapes import is_test
 from reliability.problem.vectors import REDUCTIONS, Entry, Reduction, Vector, all_entries
 
-FUNCTIONS = (*OF_ONE_ARGUMENT, *OF_SEVERAL_ARGUMENTS, *REDUCTIONS, "where", "interp")
-
 # The least or greatest of up to this many entries is written out, and so is a sum of steps. The
 # methods then search each entry on its own. That costs time, so a longer vector stays whole.
 _MOST_ENTRIES_APART = 64
@@ -131,8 +129,7 @@ def _reduced(function: Callable[..., Any], vector: Term) -> Term:
 
 
 def called(name: str, arguments: Sequence[Term]) -> Term:
-    """A call of one of `FUNCTIONS`."""
-    _check_count(name, len(arguments))
+    """A call of one of `function_names.FUNCTIONS`, with the right number of arguments."""
     first, *others = arguments
     if name in OF_ONE_ARGUMENT:
         return chained(first, [(OF_ONE_ARGUMENT[name], None)])
@@ -150,19 +147,6 @@ def called(name: str, arguments: Sequence[Term]) -> Term:
     if name == "mean":
         return chained(combined, [(operator.truediv, Term(float(len(arguments))))])
     return combined
-
-
-def _check_count(name: str, count: int) -> None:
-    if name in OF_ONE_ARGUMENT:
-        wanted = 1
-    elif name in OF_SEVERAL_ARGUMENTS:
-        wanted = 1 + len(OF_SEVERAL_ARGUMENTS[name])
-    elif name in REDUCTIONS:
-        wanted = max(count, 1)
-    else:
-        wanted = 3
-    if count != wanted:
-        raise InputError(f"{name}() takes {wanted} argument(s), got {count}.")
 
 
 def _over_entries(name: str, vector: Term) -> Term:

@@ -11,8 +11,8 @@ from torch import Tensor
 
 from reliability.errors import InputError, located
 from reliability.problem.joint_distribution import FreeMoments, JointDistribution
+from reliability.problem.named_words import words_in
 from reliability.problem.parameters import DesignValues, Parameters
-from reliability.problem.sections import words_in
 from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.extent import MAX_COORDINATES, Extent
 from reliability.variables.fields.factor import MOST_NUMBERS_KEPT

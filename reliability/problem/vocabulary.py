@@ -3,10 +3,12 @@
 import hashlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from reliability.problem.expression_tree import Node
 from reliability.tables.cells import tidy
+
+if TYPE_CHECKING:
+    from reliability.problem.expression_tree import Node
 
 _CODE_BYTES = 6  # a float64 holds such a whole number exactly
 
@@ -15,7 +17,7 @@ class Definition(Protocol):
     """What a name needs to know of the formula that it stands for."""
 
     text: str
-    root: Node
+    root: "Node"
     names: frozenset[str]
     size: int | None
     definitions: dict[str, str]
@@ -46,7 +48,7 @@ class Vocabulary(Collection[str]):
     texts: Mapping[str, Collection[str]] = field(default_factory=dict)
     compared_texts: set[tuple[str, str]] = field(default_factory=set)
     warnings: dict[str, None] = field(default_factory=dict)
-    parsed: list[Node] | None = None
+    parsed: "list[Node] | None" = None
 
     @classmethod
     def of(cls, known: Collection[str]) -> "Vocabulary":

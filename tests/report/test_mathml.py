@@ -9,8 +9,8 @@ import torch
 
 from reliability.errors import InputError
 from reliability.problem.expression import Expression
+from reliability.problem.function_names import FUNCTIONS
 from reliability.problem.functions import OF_ONE_ARGUMENT
-from reliability.problem.terms import FUNCTIONS
 from reliability.problem.vocabulary import Vocabulary
 from reliability.report.calculation.mathml import typeset, wrapping
 from reliability.report.calculation.repeats import with_named_repeats
