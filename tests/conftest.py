@@ -10,9 +10,20 @@ import pandas as pd
 import pytest
 import torch
 
+from tests.pretend_gpu import pretend
+
 
 def pytest_addoption(parser):
-    parser.addoption("--device", default="cpu", help="where the numerical tests run: cpu or cuda")
+    parser.addoption(
+        "--device",
+        help="run the numerical tests on this real device alone, cpu or cuda, "
+        "and not on both the CPU and the pretend GPU",
+    )
+    parser.addoption(
+        "--pretend-gpu",
+        action="store_true",
+        help="give every test a pretend GPU, which device=auto may then choose",
+    )
 
 
 def pytest_configure():
@@ -20,18 +31,37 @@ def pytest_configure():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(params=["plain", "meta"])
+def pytest_generate_tests(metafunc):
+    if "device" in metafunc.fixturenames:
+        real = metafunc.config.getoption("--device")
+        metafunc.parametrize("device", [real] if real else ["cpu", "pretend"], indirect=True)
+
+
+@pytest.fixture
 def device(request):
-    """The device to work on. Under `meta`, a tensor made without naming a device holds no data."""
-    if request.param == "meta":
-        torch.set_default_device("meta")
-    yield request.config.getoption("--device")
-    torch.set_default_device(None)
+    """The device to work on: the CPU and then the pretend GPU, or the one that --device names."""
+    if request.param != "pretend":
+        return request.param
+    request.getfixturevalue("gpu_present")
+    return "cuda"
+
+
+@pytest.fixture
+def gpu_present():
+    """A pretend GPU that enforces CUDA's rules. To count launches and waits, use `pretend`."""
+    with pretend(count=False):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _gpu_for_every_test(request):
+    if request.config.getoption("--pretend-gpu"):
+        request.getfixturevalue("gpu_present")
 
 
 @pytest.fixture(autouse=True)
 def _one_thread_in_a_folder(tmp_path, monkeypatch):
-    """One thread keeps all work under the default device, and suits parallel test runs."""
+    """One thread keeps all work in sight of the pretend GPU, and suits parallel test runs."""
     torch.set_num_threads(1)
     monkeypatch.chdir(tmp_path)
 
