@@ -86,6 +86,7 @@ def combine_cases(results: Sequence[Result], shares: Sequence[float]) -> Result:
         cov=cov,
         calls=_by_case(results, "calls").sum(0),
         status=tuple(status),
+        device=str(pf.device),
     )
 
 
@@ -223,6 +224,7 @@ def governing(results: Mapping[str, Result]) -> Result:
         calls=_by_case(cases, "calls").sum(0),
         status=tuple(status),
         diagnostics={"case": tuple(names[case] for case in chosen)},
+        device=str(case_pf.device),
     )
 
 

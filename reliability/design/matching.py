@@ -12,6 +12,7 @@ import torch
 
 from reliability.errors import InputError, warn
 from reliability.problem.problem import Problem, checked
+from reliability.results.placement import on_one_device
 from reliability.results.result import Result
 
 Columns = Mapping[str, np.ndarray]  # by name, a value for each design
@@ -22,10 +23,13 @@ _REMEDY = "Run each over the same designs, and state what differs between them a
 
 
 def over_same_designs(results: Sequence[Result]) -> list[Result]:
-    """The results, each with its designs in the order of the first. Other designs are refused."""
+    """The results, each with its designs in the order of the first. Other designs are refused.
+
+    Results from different devices are all brought to the CPU.
+    """
     if not results or len({len(result.status) for result in results}) != 1:
         raise InputError("give one or more results, all over the same designs.")
-    first, *others = results
+    first, *others = on_one_device(list(results))
     for other in others:  # the other way round too, so that neither has a design to itself
         _matching_rows(other.problem, first.problem)
     return [first, *(at_designs_of(first.problem, other) for other in others)]

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from reliability.design.matching import at_designs_of
 from reliability.problem.problem import Problem
+from reliability.results.placement import on_one_device
 from reliability.results.printable import Printable, design_frame
 from reliability.results.result import Result
 from reliability.results.status import gravest
@@ -60,6 +61,7 @@ def robustness(damaged: Result, intact: Result) -> Robustness:
         >>> rel.robustness(damaged, intact).index.numpy().round(2).tolist()
         [0.75, 0.5]
     """
+    damaged, intact = on_one_device([damaged, intact])
     intact = at_designs_of(damaged.problem, intact)
     damaged_low, damaged_high = _beta_interval(damaged)
     intact_low, intact_high = _beta_interval(intact)

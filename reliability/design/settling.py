@@ -17,7 +17,7 @@ from reliability.design.standings import NONE, ROUGH_AT_WORST, Contest, Standing
 from reliability.errors import InputError
 from reliability.methods.automatic.auto import auto
 from reliability.problem.problem import Problem, checked
-from reliability.results.result import Result
+from reliability.results.result import Result, device_for_more
 
 # The coefficient of variation of pf and the most calls, in a design's first run and in its second.
 # At β = 3.8 they give β to about ±0.005 and ±0.001, or with a solver to ±0.03 and ±0.01.
@@ -66,7 +66,7 @@ def settle(result: Result, contest: Contest, extent: str) -> Settled:
                 target_cov=target_cov,
                 max_calls=max_calls,
                 seed=_SEED + run,
-                device=result.beta.device,
+                device=device_for_more(result),
             )
         except InputError as error:  # such as a Python limit state that breaks in the far tails
             return Settled(standings, runs, f"it failed: {error}")

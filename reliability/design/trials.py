@@ -13,7 +13,8 @@ from reliability.design.some_designs import at_rows
 from reliability.numerics.quantiles import Array
 from reliability.problem.checked import CPU
 from reliability.problem.problem import Problem, checked
-from reliability.results.result import Result
+from reliability.results.result import Result, device_for_more
+from reliability.runtime.devices import Device
 
 Method = Callable[[Problem], Result]
 
@@ -79,7 +80,7 @@ class Judge:
         tolerance: The margin at which a search may stop. Like the next two, it is set by what the
             method returns.
         samples: Whether the method is a sampling method.
-        device: Where the method works.
+        device: What the method was asked to work on.
     """
 
     def __init__(self, problem: Problem, parameter: str, target: float, method: Method) -> None:
@@ -87,7 +88,7 @@ class Judge:
         self.target = target
         self.tolerance = _EXACT_TOLERANCE
         self.samples = False
-        self.device = CPU
+        self.device: Device = CPU
         self._parameter = parameter
         self._method = method
 
@@ -112,7 +113,7 @@ class Judge:
         candidates = at_rows(self.combinations, rows, {self._parameter: values})
         result = self._method(candidates)
 
-        self.device = result.beta.device
+        self.device = device_for_more(result)
         has_interval = not bool(result.pf_high.isnan().all())
         if has_interval:
             self.samples = True

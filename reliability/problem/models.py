@@ -40,6 +40,8 @@ class Model(ABC):
         owner: If it is one such output, the name under which its model was stated.
         may_fail: It is NaN in a sample that it cannot solve, which must then not count as safe.
         size: The number of its entries, if its value is a vector.
+        numbers_a_call: About how many numbers it holds for one sample, for choosing a device.
+        works_on_cpu: It does its work on the CPU, wherever its inputs are.
         entry_labels: By each output that is a vector, what each entry belongs to.
     """
 
@@ -57,6 +59,8 @@ class Model(ABC):
     owner = ""
     may_fail = False
     size: int | None = None
+    numbers_a_call = 0
+    works_on_cpu = False
     entry_labels: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
     @abstractmethod

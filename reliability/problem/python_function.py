@@ -1,5 +1,6 @@
 """A limit state that the user wrote as a Python function of tensors."""
 
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -17,6 +18,10 @@ from reliability.problem.vocabulary import Vocabulary
 # What torch says when code that was written for single numbers is given a tensor.
 _NOT_TENSOR_CODE = ("Boolean value of Tensor", "only one element tensors", "converted to Scalar")
 _WRONG_AXIS = ("must match the size", "out of bounds for dimension", "broadcast", "Expected size")
+# What it says when NumPy meets a tensor on a GPU, or tensors on two devices meet.
+_WRONG_DEVICE = re.compile(
+    r"cuda:\d|torch\.cuda\.\w+Tensor|same device|device type|tensor's device|to be on GPU"
+)
 
 
 class Function:
@@ -77,6 +82,10 @@ class Function:
                 found[name] = torch.as_tensor(value, dtype=DTYPE, device=device)
         return {name: found[name] for name in self.arguments}
 
+    def full_copies(self, arguments: dict[str, Tensor]) -> dict[str, Tensor]:
+        """The arguments in one shape, each with memory of its own."""
+        return {name: x.clone() for name, x in expanded(arguments, self.vectors).items()}
+
     def __call__(self, names: Names) -> Tensor:
         """g, with any fault in the user's code worded as bad input."""
         if self.range_ends and not ranges.listener():
@@ -84,16 +93,20 @@ class Function:
                 return self(names)
         values = self.arguments_from(names)
         if self.needs_full_copies:
-            values = {name: x.clone() for name, x in expanded(values, self.vectors).items()}
+            values = self.full_copies(values)
         device = next((value.device for value in values.values()), None)
         values |= {name: numbers.to(device, copy=True) for name, numbers in self._lists.items()}
         try:
             g = self.function(**values)
+            if isinstance(g, Tensor) and g.ndim and device is not None and g.device != device:
+                raise RuntimeError(f"g is on {g.device}, and its arguments are on {device}")
         except (InputError, torch.OutOfMemoryError, MemoryError):
             raise
         except Exception as error:
             remedy = ""
-            if any(sign in str(error) for sign in _NOT_TENSOR_CODE):
+            if _WRONG_DEVICE.search(str(error)):
+                remedy = f". {_advice_on_devices(device)}"
+            elif any(sign in str(error) for sign in _NOT_TENSOR_CODE):
                 remedy = (
                     ". It is given tensors of many samples: use torch.where in place of 'if', "
                     "torch.minimum in place of min, and torch functions in place of math's, or "
@@ -114,3 +127,24 @@ class Function:
     def describe(self) -> Any:
         """As a problem file would state it."""
         return {"python": self.label} | ({"digest": self.digest} if self.digest else {})
+
+
+def device_fault(error: InputError) -> str:
+    """What a Python limit state raised, if the cause was the device of its arguments."""
+    cause = error.__cause__
+    if cause is None or not _WRONG_DEVICE.search(str(cause)):
+        return ""
+    return python_code.describe_error(cause)
+
+
+def _advice_on_devices(device: torch.device | None) -> str:
+    if device is None or device.type == "cpu":
+        return (
+            "It was given tensors on the CPU, and holds something on a GPU. Use device=cuda, or "
+            "keep all that it holds on one device"
+        )
+    return (
+        f"It was given tensors on {device}, so it cannot use NumPy, nor a tensor, a module or a "
+        "surrogate that is on the CPU. Use device=auto or device=cpu; or write it in torch, move "
+        "what it holds with .to(x.device), and state a surrogate under models"
+    )

@@ -13,6 +13,8 @@ import torch
 from torch import Tensor
 
 from reliability.problem.batch import Batch
+from reliability.problem.device_choice import after_fault as after_fault
+from reliability.problem.device_choice import choose_device as choose_device
 from reliability.problem.joint_distribution import FreeMoments
 from reliability.problem.limit_state import System, component_labels, components
 from reliability.problem.models import Model

@@ -16,6 +16,7 @@ from reliability.problem.problem import Problem, checked
 from reliability.results.modes import modes_table
 from reliability.results.printable import Printable, design_frame
 from reliability.results.unseen import unseen_in_words
+from reliability.runtime.devices import Device
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,6 +41,8 @@ class Result(Printable):
         status: For each design, a word such as "ok". `notes()` explains the others.
         diagnostics: Further columns, which differ by method.
         details: By row, what went wrong in a design.
+        device: Where the work was done, such as "cpu" or "cuda:0".
+        device_reason: Why `device="auto"` chose that; empty if the device was named.
 
     Example:
         >>> load = rel.Problem({"s": rel.Normal(mean=0, std=1)}, "r - s", design={"r": [2, 9]})
@@ -64,6 +67,8 @@ class Result(Printable):
     diagnostics: dict[str, Any] = field(default_factory=dict)
     details: dict[int, str] = field(default_factory=dict)
     _history: Tensor | None = None  # see `convergence_of`
+    device: str = "cpu"
+    device_reason: str = ""
 
     @property
     def meets_target(self) -> tuple[bool | None, ...]:
@@ -126,7 +131,7 @@ class Result(Printable):
             raise InputError("the problem has one limit state, and so no failure modes to list.")
         form = pkgutil.resolve_name(_FORM)
         with torch.no_grad():
-            return modes_table(form(self.problem, device=self.beta.device), self)
+            return modes_table(form(self.problem, device=device_for_more(self)), self)
 
     def _footnotes(self) -> list[str]:
         """A printed result also says what its plain draws may have missed."""
@@ -137,6 +142,11 @@ def convergence_of(result: Result) -> Tensor | None:
     """How a sampled estimate converged, for the report: [designs, steps, (calls, pf)]."""
     # It is private, so that its layout is not promised to users.
     return result._history  # noqa: SLF001
+
+
+def device_for_more(result: Result) -> Device:
+    """What further work on a result is to ask for: `auto` again, or the device that was named."""
+    return "auto" if result.device_reason else result.beta.device
 
 
 def what_was_not_seen(result: Result) -> list[str]:

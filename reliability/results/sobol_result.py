@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SobolIndices(Printable):
-    """Each index and its standard error, [designs, variables]."""
+    """Each index and its standard error, [designs, variables]. The rest are as in `Result`."""
 
     problem: Problem
     first_order: Tensor
@@ -24,6 +24,8 @@ class SobolIndices(Printable):
     total_error: Tensor
     status: tuple[str, ...]
     details: dict[int, str]
+    device: str = "cpu"
+    device_reason: str = ""
 
     def notes(self) -> list[str]:
         """A line for each status other than `ok`, and one on any conditional variables."""

@@ -12,6 +12,7 @@ import torch
 
 from reliability.errors import InputError, brief
 
+Device = str | torch.device  # as a user states one
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
@@ -19,26 +20,63 @@ _MAX_THREADS = 8  # past this they wait for the interpreter; ranks scale further
 _LARGE_BLOCK_BYTES = 31 * 1024**2  # just under 32 MiB, the most that glibc will learn to recycle
 
 
-def resolve_device(device: str | torch.device) -> torch.device:
+def resolve_device(device: Device) -> torch.device:
     """The device that `auto`, `cpu`, `cuda` or `cuda:N` stands for.
 
-    `auto` is a GPU if there is one. Under torchrun each rank takes its own GPU, unless N names one.
+    For `auto` that is the GPU that it may choose, or the CPU if not every rank can have one. Under
+    torchrun each rank takes its own GPU, unless N names one.
     """
     name = str(device).strip().lower()
     if not re.fullmatch(r"auto|cpu|cuda(:\d{1,3})?", name):
         raise InputError(f"device must be auto, cpu, cuda or cuda:N, got {brief(device)}.")
-    if name == "cpu" or (name == "auto" and not torch.cuda.is_available()):
+    if name == "cpu":
+        return torch.device("cpu")
+    if name == "auto" and (not torch.cuda.is_available() or too_few_gpus()):
         return torch.device("cpu")
 
-    _, _, stated_index = name.partition(":")
-    index = int(stated_index or os.environ.get("LOCAL_RANK", "0"))
     gpu_count = torch.cuda.device_count()
-    if index >= gpu_count:
+    if gpu_count == 0:
         raise InputError(
-            f"device={name} needs a CUDA GPU, and this torch build sees {gpu_count}. "
+            f"device={name} needs a CUDA GPU, and this torch build sees 0. "
             "Use device=cpu, or install a CUDA build of torch on a machine with a GPU."
         )
-    return torch.device("cuda", index)
+    _, _, stated_index = name.partition(":")
+    if stated_index and int(stated_index) >= gpu_count:
+        raise InputError(
+            f"device={name} names a GPU that is not there: torch sees {gpu_count}, "
+            "and numbers them from 0."
+        )
+    if stated_index:
+        return torch.device("cuda", int(stated_index))
+
+    local_rank = int(os.environ.get("LOCAL_RANK", "0"))
+    if shortage := _shortage(max(_local_ranks(), local_rank + 1)):
+        raise InputError(
+            f"device={name}: {shortage}. Start at most {gpu_count} on each machine, as with "
+            f"torchrun --nproc-per-node={gpu_count}, or use device=cpu."
+        )
+    return torch.device("cuda", local_rank)
+
+
+def is_auto(device: Device) -> bool:
+    """Whether the user has left the choice of the device to betagrad."""
+    return str(device).strip().lower() == "auto"
+
+
+def too_few_gpus() -> str:
+    """A clause, if the launcher says that this machine has more ranks than GPUs."""
+    return _shortage(_local_ranks())
+
+
+def _local_ranks() -> int:
+    return int(os.environ.get("LOCAL_WORLD_SIZE", "1"))
+
+
+def _shortage(ranks: int) -> str:
+    gpus = torch.cuda.device_count()
+    if ranks <= gpus:
+        return ""
+    return f"each rank needs its own GPU, and this machine has {ranks} ranks but only {gpus} GPU(s)"
 
 
 @cache  # so that it runs once

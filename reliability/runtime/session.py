@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import torch
 from torch import Tensor
@@ -31,17 +31,30 @@ class StoredOnly:
 
 @dataclass
 class Session:
-    """The surroundings of a run. Without one, a method runs alone and keeps nothing."""
+    """The surroundings of a run. Without one, a method runs alone and keeps nothing.
+
+    Attributes:
+        chosen_devices: What `device="auto"` has chosen so far, as (work, device, reason).
+    """
 
     ranks: Ranks = field(default_factory=Ranks)
     checkpoint: Checkpoint | None = None
     executor: Executor | None = None  # for solver calls
     stored_only: StoredOnly | None = None
+    chosen_devices: list[tuple[str, str, str]] = field(default_factory=list)
+    _device_type: str = "cpu"
     _calls: Iterator[int] = field(default_factory=itertools.count)
 
     def next_call(self) -> str:
         """A name for one call of a method. A rerun makes the same calls in the same order."""
-        return f"call{next(self._calls)}"
+        return f"call{next(self._calls)}-{self._device_type}"
+
+    def on(self, device: torch.device) -> "Session":
+        """The same session, for work on a device.
+
+        One seed gives other draws on a GPU than on a CPU, so neither resumes from the other's work.
+        """
+        return replace(self, _device_type=device.type)
 
     def load(self, name: str, device: torch.device) -> Tensors | None:
         """What the checkpoint holds under this name, if anything."""

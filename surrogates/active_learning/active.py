@@ -12,7 +12,7 @@ Source: this follows AK-MCS (Echard, Gayton and Lemaire 2011), as in UQpy's "Ada
 """
 
 from reliability.errors import InputError, number, whole
-from reliability.methods.execution import Device, check_seed, running
+from reliability.methods.execution import Device, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import sampled_result
 from reliability.problem.case_plan import with_jumps
 from reliability.problem.problem import Problem
@@ -30,6 +30,7 @@ _MAX_BATCH = 256
 _CALLS_BEYOND_A_PLANE = 4  # the fewest calls allowed are the coordinates and these
 
 
+@on_chosen_device(calls=0)  # one design at a time, and scikit-learn fits the process on the CPU
 def active(
     problem: Problem,
     *,

@@ -45,7 +45,9 @@ class SurrogateModel(Model):
         core = predictor.function.core
         self.smooth = getattr(core, "activation", "") not in KINKED
         self.variables = variables
+        self.numbers_a_call = sum(len(biases) for biases in getattr(core, "biases", ()))
         if isinstance(core, Trees):
+            self.works_on_cpu = True
             self.no_gradient = (
                 "trees are flat between their splits, so they have no gradient for FORM to follow. "
                 "Use a sampling method, or train a network."

@@ -11,14 +11,22 @@ _RealGenerator = torch.Generator
 
 def on_gpu(tensor):
     """The mark is on the storage, so every view of a tensor shares it."""
-    return getattr(tensor.untyped_storage(), "on_pretend_gpu", False)
+    return getattr(_storage(tensor), "on_pretend_gpu", False)
 
 
 def mark(value):
     """Put every tensor in `value` on the GPU, and return `value`."""
     for tensor in tensors_in(value):
-        tensor.untyped_storage().on_pretend_gpu = True
+        _storage(tensor).on_pretend_gpu = True
     return value
+
+
+def _storage(tensor):
+    """A sparse tensor has none of its own, so that of its values stands in."""
+    if tensor.layout is torch.strided:
+        return tensor.untyped_storage()
+    values = tensor._values() if tensor.is_sparse else tensor.detach().values()  # noqa: SLF001
+    return values.untyped_storage()
 
 
 def tensors_in(value):

@@ -4,12 +4,13 @@ from reliability.methods.approximation.first_order import SearchOptions
 from reliability.methods.approximation.solution import solve
 from reliability.methods.approximation.system import over_components
 from reliability.methods.by_cases.approximated import approximated_by_cases
-from reliability.methods.execution import Device
+from reliability.methods.execution import Device, on_chosen_device
 from reliability.methods.sampling.extrapolation import judge_approximation
 from reliability.problem.problem import Problem
 from reliability.results.form_result import FormResult
 
 
+@on_chosen_device(calls=2000)
 @approximated_by_cases
 def form(
     problem: Problem,

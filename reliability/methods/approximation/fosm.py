@@ -17,7 +17,7 @@ from torch import Tensor
 from reliability.methods.by_cases.approximated import approximated_by_cases
 from reliability.methods.design_point.gradients import autograd_misses, required_gradient
 from reliability.methods.design_point.surface import Surface
-from reliability.methods.execution import Device, nan_status, running
+from reliability.methods.execution import Device, nan_status, on_chosen_device, running
 from reliability.methods.sampling.extrapolation import judge_approximation
 from reliability.numerics import normal
 from reliability.numerics.streams import Stream
@@ -41,6 +41,7 @@ class _Block(Record):
     autograd_misses: Tensor
 
 
+@on_chosen_device(calls=20)
 @approximated_by_cases
 def fosm(problem: Problem, *, device: Device = "auto") -> Result:
     """The first-order second-moment method: β as the mean of g over its standard deviation.

@@ -5,7 +5,7 @@ from reliability.methods.automatic import policy
 from reliability.methods.automatic.rules import Route
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
-from reliability.methods.execution import Device, check_cov, check_seed, running
+from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import sampled_result
 from reliability.methods.sampling.budget import calls_allowed
 from reliability.methods.sampling.group import DesignGroup, group_blocks
@@ -16,6 +16,7 @@ _DEFAULT_COV = 0.01  # puts β within about 0.005
 _LARGEST_AUDIT_SHARE = 0.9  # of max_calls; the estimate itself needs some
 
 
+@on_chosen_device(calls=300_000)
 @sampled_by_cases
 def auto(
     problem: Problem,

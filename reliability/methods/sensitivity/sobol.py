@@ -21,7 +21,7 @@ from torch import Tensor
 from reliability.errors import InputError, whole
 from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.dimensions import points_that_fit
-from reliability.methods.execution import Device, check_seed, nan_status, running
+from reliability.methods.execution import Device, check_seed, nan_status, on_chosen_device, running
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
 from reliability.methods.sampling.importance_sampling.density import SLOTS
 from reliability.methods.sampling.importance_sampling.importance import importance
@@ -58,6 +58,7 @@ class _Indices(Record):
     rarer: Tensor  # the probability of failure, or of survival, that the draws amount to
 
 
+@on_chosen_device(calls=300_000, per_sample=10)
 def sobol_indices(
     problem: Problem, *, samples: int = 32_768, seed: int = 0, device: Device = "auto"
 ) -> SobolIndices:

@@ -134,6 +134,12 @@ class OnDevice:
         joined = (torch.cat(pieces, 1) for pieces in zip(*by_piece, strict=True))
         return [output.unflatten(1, values.shape) for output in joined]
 
+    def numbers_a_sample(self) -> int:
+        """About how many numbers the analysis of one sample holds."""
+        if self.nonlinear:
+            return self.nonlinear.numbers_a_sample()
+        return self.mesh.pattern.springs * _NUMBERS_A_SPRING + self.mesh.pattern.band.size
+
     def _samples_a_piece(self, values: Values) -> int:
         """As many samples as fit the device, by a rough count of the numbers that each needs."""
         analysis, pattern = self._analysis, self.mesh.pattern

@@ -122,13 +122,18 @@ class NonlinearAnalysis:
         along = self._mesh.layout.place_of(options.direction) if is_along_one else None
         return connections_of(self.network, geometry, self._watched, along)
 
-    def samples_a_piece(self) -> int:
-        """As many as fit the device, by a rough count of the numbers that each needs."""
+    def numbers_a_sample(self) -> int:
+        """About how many numbers the analysis of one sample holds."""
         sections = [one.fibres for one in self.statement.frame.made_of if one.fibres]
         numbers = sum(one.points * shape.fibres for one in sections for shape in one.shapes)
         numbers += self.network.plan.size + self.network.rows
         if self._options.kind == "history":  # for its modes
             numbers += self.network.unknowns**2
+        return numbers
+
+    def samples_a_piece(self) -> int:
+        """As many as fit the device."""
+        numbers = self.numbers_a_sample()
         if self._mesh.device.type == "cpu":
             return max(1, min(_PIECE_NUMBERS["cpu"] // numbers, _MOST_CPU_SAMPLES))
         return max(1, _PIECE_NUMBERS["cuda"] // numbers)

@@ -195,6 +195,11 @@ class Output(Model):
         self.size = len(structure.entry_labels.get(name, ())) or None
         self._latest: dict[int, _Latest] = vars(structure)["_latest"]
 
+    @property
+    def numbers_a_call(self) -> int:  # type: ignore[override]
+        """Those that the analysis of one sample holds."""
+        return on_device(self.structure, torch.device("cpu")).numbers_a_sample()
+
     def wanted(self) -> Collection[str]:
         """The names that the structure would read."""
         return self.structure.wanted()

@@ -21,6 +21,7 @@ from reliability.methods.sampling.crude.monte_carlo import monte_carlo
 from reliability.problem.problem import Problem
 from reliability.report.findings import Findings
 from reliability.results.result import Result, blank
+from reliability.runtime.device_choice import WORTH_A_GPU, announce, by_size
 from reliability.structures.infilled_frame.model import STATES
 from reliability.structures.infilled_frame.tensor_frame import frame_models
 from reliability.studies.landslide.comparisons import engines_table, surrogate_error_table
@@ -111,6 +112,10 @@ def landslide(
     regenerate = flag("study.regenerate", regenerate)
     by_opensees = Evidence(frame, inputs, Path(store), regenerate=False)
     engine = _engine_for(engine, regenerate, by_opensees.shipped)
+    if engine == TENSOR:  # its steps share their tensors, so all of them get one device
+        chosen = by_size(device, WORTH_A_GPU)
+        announce("the study", chosen)
+        device = str(chosen.device)
     evidence = Evidence(frame, inputs, Path(store), regenerate, engine, device)
     on_elements = _on_elements(frame, variables, fm_mean) if engine == TENSOR else {}
     approaches = _approaches_on_network(samples, seed, device)

@@ -1,7 +1,7 @@
 """The method `monte_carlo`. `counts.py` has its formulas and their sources."""
 
 from reliability.errors import choice, whole
-from reliability.methods.execution import Device, check_cov, check_seed, running
+from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.crude.plan import DRAWS, Plan
 from reliability.methods.sampling.crude.rounds import BlockSampler
@@ -15,6 +15,7 @@ _DEFAULT_SAMPLES_WITH_TARGET = 10**8  # give it to 1%
 _MOST_DESIGNS = 4096  # in a block; more would leave too few samples of each in a CPU's cache
 
 
+@on_chosen_device(_DEFAULT_SAMPLES, with_target=_DEFAULT_SAMPLES_WITH_TARGET // 10)
 def monte_carlo(
     problem: Problem,
     *,

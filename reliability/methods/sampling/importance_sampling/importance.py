@@ -3,7 +3,7 @@
 from reliability.errors import whole
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
-from reliability.methods.execution import Device, check_cov, check_seed, running
+from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.budget import calls_allowed
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
@@ -16,6 +16,7 @@ from reliability.results.result import Result
 _DEFAULT_COV = 0.01  # puts β within about 0.005
 
 
+@on_chosen_device()
 @sampled_by_cases
 def importance(
     problem: Problem,

@@ -4,7 +4,7 @@ from reliability.errors import whole
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
 from reliability.methods.dimensions import are_many
-from reliability.methods.execution import Device, check_cov, check_seed, running
+from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.budget import calls_allowed
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
@@ -28,6 +28,7 @@ _LEVELS_HELD = 2  # one level stays in memory while chains fill the next
 _SKEWED_COV = 0.2  # past this the estimate is skewed, and so is the estimate of its error
 
 
+@on_chosen_device(with_target=10**6, per_sample=10)
 @sampled_by_cases
 def subset(
     problem: Problem,
