@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 
 from reliability.fem.layout import Indices
+from reliability.numerics import linalg
 
 # Beyond these, the blocks were measured to be quicker.
 _WIDEST_FOR_ELIMINATION = 48  # half the bandwidth
@@ -130,7 +131,7 @@ class _ByBlocks(Factors):
             if place:
                 self._beside[-1] = self._beside[-1][..., :size]
                 block = torch.baddbmm(block, self._beside[-1].mT, self._beside[-1], alpha=-1)
-            root, failures = torch.linalg.cholesky_ex(block)
+            root, failures = linalg.cholesky_ex(block)
             pivots = root.diagonal(dim1=1, dim2=2).square()
             self.is_stable &= (failures == 0) & (pivots > least_pivots).all(1)
             self._diagonal.append(root)
@@ -153,4 +154,4 @@ class _ByBlocks(Factors):
 
 
 def _divided(triangle: Tensor, right_side: Tensor, upper: bool) -> Tensor:
-    return torch.linalg.solve_triangular(triangle, right_side, upper=upper)
+    return linalg.solve_triangular(triangle, right_side, upper=upper)

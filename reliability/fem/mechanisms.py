@@ -5,6 +5,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.fem.geometry import Geometry, Mesh
+from reliability.numerics import linalg
 
 _NO_LENGTH = 1e-12  # of the longest member
 _NO_RESISTANCE = 1e-10  # a singular value of B over the greatest; a sound beam of 1,000 has 1e-6
@@ -66,11 +67,11 @@ def _mechanism(mesh: Mesh, geometry: Geometry) -> Tensor | None:
     matrix = torch.nn.functional.normalize(matrix, dim=1)[:, : pattern.unknowns]
 
     # A sound structure mostly shows by the pivots of BᵀB, which cost a tenth as much.
-    root, failures = torch.linalg.cholesky_ex(matrix.T @ matrix)
+    root, failures = linalg.cholesky_ex(matrix.T @ matrix)
     if not failures and root.diagonal().min() > _CLEARLY_SOUND:
         return None
-    resistances = torch.linalg.svdvals(matrix)
+    resistances = linalg.svdvals(matrix)
     if resistances[-1] > _NO_RESISTANCE * max(float(resistances[0]), 1.0):
         return None
-    free = torch.linalg.svd(matrix, full_matrices=False).Vh[-1]
+    free = linalg.svd(matrix, full_matrices=False).Vh[-1]
     return torch.nn.functional.pad(free, (0, pattern.freedoms - pattern.unknowns))

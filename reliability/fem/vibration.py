@@ -16,6 +16,7 @@ from torch import Tensor
 from reliability.fem.elastic import Members
 from reliability.fem.equilibrium import summed
 from reliability.fem.geometry import stacked
+from reliability.numerics import linalg
 
 _SPARE_MODES = 4  # beyond the highest that is wanted; they speed up the iteration
 _TOLERANCE = 1e-12  # of the change in ω² in one step
@@ -148,7 +149,7 @@ class _Subspace:
             inertia = torch.stack([self._mass.times(shape) for shape in shapes])
             reduced = torch.einsum("ifs,jfs->sij", shapes, inertia)
             is_finite = reduced.isfinite().all(-1).all(-1)
-            values, rotation = torch.linalg.eigh(reduced.where(is_finite[:, None, None], 0.0))
+            values, rotation = linalg.eigh(reduced.where(is_finite[:, None, None], 0.0))
             self._inverse_squares = values.flip(-1).T  # 1 / ω², [modes, samples]
             rotation = rotation.flip(-1)
             inertia = torch.einsum("sij,ifs->jfs", rotation, inertia)

@@ -16,7 +16,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from reliability.numerics import normal
+from reliability.numerics import linalg, normal
 from reliability.numerics.streams import Stream
 from reliability.variables.marginal import Marginal
 from reliability.variables.transform import Transform
@@ -114,8 +114,8 @@ def _points(dimensions: int, device: torch.device) -> tuple[Tensor, Tensor]:
     u = width * z
     weights = torch.softmax((z.square() - u.square()).sum(0) / 2, 0)
     u = u - (u @ weights)[:, None]
-    factor = torch.linalg.cholesky((u * weights) @ u.T)
-    return torch.linalg.solve_triangular(factor, u, upper=False)[:, None], weights
+    factor = linalg.cholesky((u * weights) @ u.T)
+    return linalg.solve_triangular(factor, u, upper=False)[:, None], weights
 
 
 def _moments_of(values: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:

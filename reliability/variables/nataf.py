@@ -22,6 +22,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from reliability.numerics import linalg
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.roots import solve_increasing
 from reliability.variables.marginal import Marginal
@@ -140,7 +141,7 @@ class Copula:
         identity = torch.eye(size, dtype=DTYPE, device=values.device)
         correlation_matrix = identity + below_diagonal + below_diagonal.mT
 
-        factor, error_code = torch.linalg.cholesky_ex(correlation_matrix)
+        factor, error_code = linalg.cholesky_ex(correlation_matrix)
         if bool(error_code.any()):
             raise InvalidParameter(
                 "these correlations are impossible together: their matrix is not positive "

@@ -13,6 +13,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from reliability.numerics import linalg
 from reliability.numerics.normal import DTYPE
 from reliability.variables.marginal import Marginal, take
 from reliability.variables.moments import moments
@@ -70,8 +71,8 @@ class NatafTransform(Transform):
         rows = self._factor[:, places]  # [designs or 1, m, n]
         coordinates = rows.abs().sum((0, 1)).nonzero().flatten()
         rows = rows[..., coordinates]
-        factor = torch.linalg.cholesky(rows @ rows.mT)
-        basis = torch.linalg.solve_triangular(factor, rows, upper=False).mT
+        factor = linalg.cholesky(rows @ rows.mT)
+        basis = linalg.solve_triangular(factor, rows, upper=False).mT
         members = tuple(range(len(places)))
         copula = Copula(members, factor[0] if self.copula.shared else factor[:, None])
         return NatafTransform(marginals, copula), Subspace(coordinates, basis)
@@ -116,7 +117,7 @@ class NatafTransform(Transform):
         alpha_in_z = alpha
         if self.copula:
             factor = self.copula.matrix(self.dimensions)
-            solved = torch.linalg.solve_triangular(factor.mT, alpha.T[..., None], upper=True)
+            solved = linalg.solve_triangular(factor.mT, alpha.T[..., None], upper=True)
             alpha_in_z = solved[..., 0].T
         with torch.enable_grad():
             z = [value.detach().requires_grad_() for value in self._correlate(u)]
@@ -145,7 +146,7 @@ class NatafTransform(Transform):
         moves z_i and no other z: column i of L⁻¹.
         """
         factor = self._factor
-        return factor, torch.nn.functional.normalize(torch.linalg.inv(factor).mT, dim=-1)
+        return factor, torch.nn.functional.normalize(linalg.inv(factor).mT, dim=-1)
 
     def second_moments(self) -> tuple[Transform, Sequence[Correlation]]:
         normals = by_moments({name: moments(one) for name, one in self.marginals.items()})

@@ -15,6 +15,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from reliability.numerics import linalg
+
 # Where the fit starts, and the bounds that it keeps to. g is scaled to a variance of one.
 _LENGTH, _LENGTH_BOUNDS = 5.0, (0.3, 300.0)  # in u: from a sharp bend to as good as a plane
 _VARIANCE, _VARIANCE_BOUNDS = 2.0, (1e-2, 1e5)  # long lengths need a large one to give a slope
@@ -75,7 +77,7 @@ class Process:
 
     def _explained(self, with_calls: Tensor) -> Tensor:
         """L⁻¹ k, [calls, samples]. Its products are the covariance that the calls explain."""
-        return torch.linalg.solve_triangular(self._cholesky, with_calls.T, upper=False)
+        return linalg.solve_triangular(self._cholesky, with_calls.T, upper=False)
 
 
 def _fit(x: np.ndarray, y: np.ndarray, previous_kernel: Any) -> Any:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from reliability.fem.nonlinear.assembling import elastic_numbers
 from reliability.fem.nonlinear.system import System
+from reliability.numerics import linalg
 
 
 def rayleigh_factors(
@@ -21,7 +22,7 @@ def rayleigh_factors(
         mass: Of each unknown, [unknowns, samples].
     """
     matrix, _ = _flexibility(system, mass)
-    frequencies = _circular_frequencies(torch.linalg.eigvalsh(matrix)).flip(0)
+    frequencies = _circular_frequencies(linalg.eigvalsh(matrix)).flip(0)
     first, second = (frequencies[min(mode, len(frequencies)) - 1] for mode in modes)
     by_stiffness = 2 * ratio / (first + second)
     return by_stiffness * first * second, by_stiffness
@@ -34,7 +35,7 @@ def excited_modes(system: System, mass: Tensor, influence: Tensor) -> tuple[Tens
     The second is the greatest entry of Γ φ. Both are [modes, samples].
     """
     matrix, moving = _flexibility(system, mass)
-    inverse_squares, shapes = torch.linalg.eigh(matrix)  # each column is √M φ
+    inverse_squares, shapes = linalg.eigh(matrix)  # each column is √M φ
     root = mass[moving].T.sqrt()[..., None]
     participation = (shapes * root * influence[moving]).sum(1, keepdim=True)
     movements = (participation * shapes / root).nan_to_num(0.0, 0.0, 0.0)
@@ -50,7 +51,7 @@ def _flexibility(system: System, mass: Tensor) -> tuple[Tensor, Tensor]:
     moving = (mass > 0).any(1).nonzero()[:, 0]
     moving = moving if len(moving) else every[:1]
     unit_loads = (every[:, None] == moving).to(mass.dtype)
-    flexibility = torch.linalg.solve_ex(stiffness, unit_loads[None]).result[:, moving]
+    flexibility = linalg.solve_ex(stiffness, unit_loads[None]).result[:, moving]
     root = mass[moving].T.sqrt()
     matrix = root[:, :, None] * flexibility * root[:, None]
     is_finite = matrix.isfinite().all(-1).all(-1)

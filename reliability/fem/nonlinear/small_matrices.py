@@ -7,6 +7,8 @@ few rows this is several times as quick as the library's routines, which take on
 import torch
 from torch import Tensor
 
+from reliability.numerics import linalg
+
 # Beyond these, the other way was measured to be quicker.
 _MOST_TERMS_AT_ONCE = 20_000  # of a product that is formed whole and then summed
 _LARGEST_BY_ROWS = 14  # the size of a matrix
@@ -42,7 +44,7 @@ def inverse(matrix: Tensor) -> Tensor:
     if size == 1:
         return matrix.reciprocal()
     if size > _LARGEST_BY_ROWS or matrix[0, 0].numel() < _FEWEST_BY_ROWS or matrix.requires_grad:
-        return _from_library(torch.linalg.inv_ex(_for_library(matrix)).inverse)
+        return _from_library(linalg.inv_ex(_for_library(matrix)).inverse)
     result = matrix.clone(memory_format=torch.contiguous_format)
     for place in range(size):
         column = result[:, place].clone()

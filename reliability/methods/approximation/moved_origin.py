@@ -30,6 +30,7 @@ from reliability.methods.design_point.hlrf import SearchEnds
 from reliability.methods.design_point.surface import Surface, curvature_matrix
 from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
+from reliability.numerics import linalg
 from reliability.runtime.records import Record
 
 # How far the design point is moved, in u. The first suits float64. The second keeps clear of a kink
@@ -73,7 +74,7 @@ def curvatures_at(first_order: FirstOrder, surface: Surface) -> Curvatures:
     # Lifting the normal direction above every curvature makes it the eigenvalue to leave out.
     lift = 1 + matrix.abs().sum((1, 2), keepdim=True)
     alpha = first_order.alpha[..., None]
-    values, vectors = torch.linalg.eigh(matrix + lift * alpha * alpha.mT)
+    values, vectors = linalg.eigh(matrix + lift * alpha * alpha.mT)
     principal = values[:, :-1].where(hessian.sum((1, 2)).isfinite()[:, None], math.nan)
     return Curvatures(matrix, principal, vectors.mT[:, :-1])
 

@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from reliability.errors import InputError
-from reliability.numerics import normal
+from reliability.numerics import linalg, normal
 from reliability.numerics.streams import Stream
 from reliability.problem.standard import SystemLayout
 from reliability.runtime.records import Record
@@ -100,7 +100,7 @@ def _multinormal(normals: Tensor, limits: Tensor, uniform: Tensor) -> Tensor:
     limits, order = limits.sort(dim=-1, descending=True)
     normals = normals.take_along_dim(order[..., None], 1)
     identity = torch.eye(limits.shape[1], dtype=limits.dtype, device=limits.device)
-    factor = torch.linalg.cholesky((normals @ normals.mT + _JITTER * identity) / (1 + _JITTER))
+    factor = linalg.cholesky((normals @ normals.mT + _JITTER * identity) / (1 + _JITTER))
     remaining = limits[..., None]  # the limits to come, less what the values so far give them
     probability = limits.new_ones(())
     for i in range(limits.shape[1]):

@@ -16,6 +16,7 @@ from torch import Tensor
 
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.surface import Surface
+from reliability.numerics import linalg
 from reliability.numerics.streams import Stream
 
 _MOST_VECTORS = 24  # find a lone curvature that stands out by a twentieth of the range of the rest
@@ -40,7 +41,7 @@ def least_curvature(
         fresh = _across(products[-1], basis)
 
     within_span = torch.einsum("inr,jnr->rij", basis[1:], torch.stack(products))
-    values, vectors = torch.linalg.eigh((within_span + within_span.mT) / 2)
+    values, vectors = linalg.eigh((within_span + within_span.mT) / 2)
     return values[:, 0], torch.einsum("inr,ri->nr", basis[1:], vectors[..., 0])
 
 

@@ -16,6 +16,7 @@ from reliability.methods.design_point.probe_directions import axes_both_ways
 from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import curvature_matrix
 from reliability.methods.dimensions import are_many
+from reliability.numerics import linalg
 
 _ESCAPES = 3  # from one saddle a search may run into another
 _ESCAPE_STEP = 0.2  # of β: far enough for HLRF not to fall back onto the saddle
@@ -86,8 +87,8 @@ def _saddles_among(search: DesignPointSearch, rows: Tensor) -> tuple[Tensor, Ten
     curvature = curvature_matrix(hessian, points.gradient[rows, 0].T)
     stiffness = curvature * points.distance[rows, :1, None]  # becomes 1 + β κ
     stiffness.diagonal(dim1=1, dim2=2).add_(1 + _FLAT)
-    is_saddle = torch.linalg.cholesky_ex(stiffness).info > 0  # not positive definite
-    softest = torch.linalg.eigh(stiffness[is_saddle]).eigenvectors[..., 0]
+    is_saddle = linalg.cholesky_ex(stiffness).info > 0  # not positive definite
+    softest = linalg.eigh(stiffness[is_saddle]).eigenvectors[..., 0]
     return rows[is_saddle], softest.T
 
 

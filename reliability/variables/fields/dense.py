@@ -17,6 +17,7 @@ from functools import cached_property, reduce
 import torch
 from torch import Tensor
 
+from reliability.numerics import linalg
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 from reliability.variables.fields.factor import (
@@ -65,7 +66,7 @@ class _Matrix:
         self._length = length
         self._kernel = kernel
         correlation = correlation_at(_distances(points, device), length, kernel)
-        eigenvalues, self.vectors = torch.linalg.eigh(correlation)
+        eigenvalues, self.vectors = linalg.eigh(correlation)
         self.roots = eigenvalues.clamp(min=0).sqrt()  # only rounding makes one negative
         self.root = (self.vectors * self.roots) @ self.vectors.T
 

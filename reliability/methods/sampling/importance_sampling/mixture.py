@@ -19,6 +19,7 @@ import torch
 from torch import Tensor
 
 from reliability.methods.sampling.importance_sampling.density import SLOTS, Density
+from reliability.numerics import linalg
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
@@ -124,7 +125,7 @@ class Mixture(Record, Density):
     @cached_property
     def _gaussians(self) -> _Gaussians:
         n = self.mean.shape[-1]
-        variance, axes = torch.linalg.eigh(self.covariance)
+        variance, axes = linalg.eigh(self.covariance)
         variance = variance.clamp(min=_LEAST_VARIANCE)
         broadening = 1 + _BROADENING / (_BROADENING_DIMENSIONS + n)
         twin_variance = (variance * broadening).clamp(min=1.0)  # never narrower than φ
