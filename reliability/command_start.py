@@ -1,12 +1,15 @@
-"""A quiet end for Ctrl-C in the seconds that one of our commands takes to import torch.
+"""A quiet end for Ctrl-C while one of our commands is importing its libraries.
 
-Python imports the whole package before it reaches a command's `main`. So both packages import this
-module first, and it acts as it is imported. In any program but our commands it does nothing.
+Python imports a command's modules before it reaches `main`. So both packages import this module
+first, and it acts as it is imported. In any program but our commands it does nothing.
 """
 
+import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import TracebackType
 from typing import NoReturn
@@ -23,6 +26,31 @@ def started() -> None:
     """From here on Ctrl-C raises `KeyboardInterrupt`, so that the command can tidy up."""
     if signal.getsignal(signal.SIGINT) is _end_at_once:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For a `with` block in which a command that has started imports torch.
+
+    Ctrl-C ends the process at once there. The collector of garbage waits too, and afterwards leaves
+    the libraries' objects alone: going over them again and again takes a third of a second.
+    """
+    if "torch" in sys.modules or not _is_our_command():
+        yield
+        return
+    like_ctrl_c = [x for x in signal.Signals if signal.getsignal(x) is signal.default_int_handler]
+    for number in like_ctrl_c:
+        signal.signal(number, _end_at_once)
+    gc.disable()
+    try:
+        yield
+    except KeyboardInterrupt:
+        _end_at_once()
+    finally:
+        gc.freeze()
+        gc.enable()
+        for number in like_ctrl_c:
+            signal.signal(number, signal.default_int_handler)
 
 
 def _is_our_command() -> bool:

@@ -21,7 +21,7 @@ from reliability.app.streams import forgiving_streams
 from reliability.errors import InputError
 from reliability.paths import CONF
 from reliability.report.cells import plain
-from reliability.runtime.ranks import LostRank, launched_rank
+from reliability.runtime.requested import launched_rank
 
 log = logging.getLogger("betagrad")
 
@@ -39,6 +39,10 @@ _RUN_AGAIN = "Run the same command to continue."
 
 class JobEnded(Exception):
     """A job of a sweep ended with the status in its argument. The other jobs go on."""
+
+
+class Unfinished(Exception):
+    """A run stopped by no fault of its input, and can be continued."""
 
 
 def launch(task: Task, config_name: str, usage: Callable[[], str]) -> NoReturn:
@@ -110,7 +114,7 @@ def _exit_status_of(action: Callable[[], int]) -> int:
         return _fail(message, _BAD_INPUT)
     except MemoryError:
         return _fail("out of memory. Use fewer designs or samples.", _UNFINISHED)
-    except LostRank as error:
+    except Unfinished as error:
         return _fail(f"{error}. {_RUN_AGAIN}", _UNFINISHED)
     except KeyboardInterrupt:
         cause = "interrupted, or another rank was lost" if "RANK" in os.environ else "interrupted"

@@ -20,9 +20,10 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 
 from reliability.app.run_folder import RunFolder
-from reliability.app.settings import typed_overrides
+from reliability.app.settings import CSV_STYLES, typed_overrides
 from reliability.errors import InputError, choice, flag
 from reliability.paths import require_writable, write_atomic
+from reliability.report import drawing
 from reliability.report.findings import Findings
 from reliability.report.page import report_files
 from reliability.report.terminal import print_findings
@@ -34,7 +35,6 @@ log = logging.getLogger("betagrad")
 Folders = Mapping[str, Callable[[Path], None]]  # by the folder's name, a function that saves it
 
 FORMAT_VERSION = 1  # of run.json
-_CSV_STYLES = ("plain", "excel", "excel_semicolon")
 _RECORDED_LIBRARIES = ("torch", "numpy", "scipy", "pandas", "lightning", "hydra-core")
 # Free space is proved by writing that many bytes, so a huge run proves only a part of its need.
 _MAX_PROVED_BYTES = 256 * 1024**2
@@ -56,7 +56,7 @@ class Output:
     ) -> None:
         self.folder = Path(HydraConfig.get().runtime.output_dir)
         self._wants_report = flag("report", settings["report"])
-        self._write_table = _table_writer(choice("csv", settings.get("csv", "plain"), _CSV_STYLES))
+        self._write_table = _table_writer(choice("csv", settings.get("csv", "plain"), CSV_STYLES))
         require_writable(self.folder, min(room, _MAX_PROVED_BYTES) + _SPARE_BYTES)
         self._run = {
             "format_version": FORMAT_VERSION,
@@ -81,6 +81,7 @@ class Output:
             The exit status: 0 if every design has an answer, and 1 if not.
         """
         folders = folders or {}
+        drawing.begin(findings)
         run = self._run | findings.record | {"answered": findings.answered}
         folder = RunFolder(self.folder)
         try:

@@ -9,12 +9,13 @@ from typing import Any
 import torch
 from hydra.core.hydra_config import HydraConfig
 
+from reliability.app.launch import Unfinished
 from reliability.app.settings import target_of
 from reliability.errors import flag, number
 from reliability.problem.describe import behaviour, describe
 from reliability.problem.problem import Problem, checked
 from reliability.runtime.checkpoint import Checkpoint
-from reliability.runtime.ranks import join_ranks
+from reliability.runtime.ranks import LostRank, join_ranks
 from reliability.runtime.session import Session
 from reliability.version import __version__
 
@@ -66,8 +67,11 @@ def session(settings: dict[str, Any], device: torch.device, identity: Any) -> It
             checkpoint = _checkpoint(settings, device, identity)
 
         current = Session(ranks, checkpoint, executor)
-        with current.active():
-            yield current
+        try:
+            with current.active():
+                yield current
+        except LostRank as error:
+            raise Unfinished(error) from None
         if checkpoint and ranks.rank == 0:
             checkpoint.clear()
 

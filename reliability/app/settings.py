@@ -13,12 +13,15 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from reliability.app.overrides import as_typed, edit_problem
-from reliability.errors import InputError, choice, unknown
+from reliability.errors import InputError, choice, flag, unknown
 from reliability.paths import CONF
 from reliability.problem.file import ProblemFile, shipped_problems
-from reliability.problem.problem import Problem
+from reliability.runtime.requested import check_seed, device_name
 
 log = logging.getLogger("betagrad")
+
+AUTO_TRUE_FALSE = ("auto", "true", "false")
+CSV_STYLES = ("plain", "excel", "excel_semicolon")
 
 # The first line of a config that is a description or a comment, other than Hydra's "# @package".
 _DESCRIPTION = re.compile(r"^(?:description:|#) (?!@)(.*)", re.MULTILINE)
@@ -61,8 +64,16 @@ def refuse(keys: tuple[str, ...], reason: str) -> None:
             raise InputError(f"{key} would be ignored {reason}. Leave it out.")
 
 
-def load(settings: dict[str, Any]) -> Problem:
-    """The problem that was chosen, with the command line's changes."""
+def check_common(settings: dict[str, Any]) -> None:
+    """Refuse a mistyped value of a setting that both commands have."""
+    device_name(settings["device"])
+    check_seed(settings["seed"])
+    flag("report", settings["report"])
+    choice("csv", settings.get("csv", "plain"), CSV_STYLES)
+
+
+def problem_file(settings: dict[str, Any]) -> ProblemFile:
+    """The chosen problem with the command line's changes, checked as far as needs no torch."""
     targets = {key: settings.get(key) for key in ("target_beta", "target_pf")}
 
     def edit(content: dict[str, Any]) -> None:
@@ -70,7 +81,9 @@ def load(settings: dict[str, Any]) -> Problem:
         if any(value is not None for value in targets.values()):
             content.update(targets)  # both, so that either one replaces the file's own target
 
-    return ProblemFile(_problem_path(settings), edit).problem()
+    file = ProblemFile(_problem_path(settings), edit)
+    file.check_early()
+    return file
 
 
 def _problem_path(settings: dict[str, Any]) -> Path:
@@ -121,7 +134,7 @@ def method_of(settings: dict[str, Any]) -> Callable[..., Any]:
     """The chosen method, as a function of a problem."""
     offered = {key: settings[key] for key in ("seed", "device", "compile")}
     method = target_of(settings["method"], "method", **offered)
-    must_compile = choice("compile", settings["compile"], ("auto", "true", "false")) == "true"
+    must_compile = choice("compile", settings["compile"], AUTO_TRUE_FALSE) == "true"
     can_compile = "compile" in getattr(method, "keywords", {})
     if must_compile and not can_compile:
         log.warning("Only monte_carlo is compiled; %s runs eagerly.", chosen("method"))

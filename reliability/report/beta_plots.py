@@ -1,16 +1,19 @@
 """β over the designs: curves, maps, and dots where there is no grid."""
 
 import textwrap
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reliability.report.beta_grid import ABOVE, BELOW, EXACT, BetaGrid, has_text, value_text
 from reliability.report.canvas import BLUE, RED, panels, shades, thinned, write_in_cell
 from reliability.report.findings import Plot
-from reliability.report.grid import ABOVE, BELOW, EXACT, Layout, has_text, value_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from reliability.report.grid import Layout
 
 Slices = list[tuple[str, np.ndarray]]  # as `Layout.slices` gives them
 
@@ -34,7 +37,7 @@ _SPARE_REACH = 0.1  # keeps the span open where every β is the same
 _DARK_SHARE = 0.6  # of the reach: further from the target, a cell needs white text
 
 
-def beta_plots(layout: Layout) -> list[Plot]:
+def beta_plots(layout: "Layout") -> list[Plot]:
     """The plots that fit this grid."""
     if np.isnan(layout.shown).all():
         return []
@@ -51,14 +54,18 @@ def beta_plots(layout: Layout) -> list[Plot]:
     return [_curve_plot(layout, turned, names[::-1]), _map_plot(layout, slices)]
 
 
-def _dot_plot(layout: Layout) -> Plot:
+def _dot_plot(layout: "Layout") -> Plot:
     caption = "β, with its 95% interval if it was sampled."
-    if len(layout.beta) > _MOST_DOTS:
+    rows = np.arange(len(layout.beta))
+    if len(rows) > _MOST_DOTS:
+        rows = _spread(layout.shown, _MOST_DOTS)
         caption += f" {_MOST_DOTS} designs, spread over the range."
-    return Plot("beta", lambda: _dots(layout), caption + _note_on_triangles(layout))
+    names = [textwrap.shorten(layout.name_of(row), 70) for row in rows.tolist()]
+    draw = partial(_dots, layout.numbers(), rows, names)
+    return Plot("beta", draw, caption + _note_on_triangles(layout), is_portable=True)
 
 
-def _curve_plot(layout: Layout, slices: Slices, names: list[str]) -> Plot:
+def _curve_plot(layout: "Layout", slices: Slices, names: list[str]) -> Plot:
     """`names` are the one or two axes along which the `slices` run."""
     caption = f"β against {names[0]}."
     if len(names) > 1 and (count := len(layout.axes[names[1]])) > _MOST_CURVES:
@@ -67,10 +74,10 @@ def _curve_plot(layout: Layout, slices: Slices, names: list[str]) -> Plot:
         caption += " Bands are 95% intervals."
     caption += _note_on_triangles(layout) + _note_on_panels(slices, _MOST_CURVE_PANELS)
     shown = thinned(slices, _MOST_CURVE_PANELS)
-    return Plot("beta", lambda: _curves(layout, shown, names), caption)
+    return Plot("beta", partial(_curves, layout.numbers(), shown, names), caption, is_portable=True)
 
 
-def _map_plot(layout: Layout, slices: Slices) -> Plot:
+def _map_plot(layout: "Layout", slices: Slices) -> Plot:
     caption = "β over two parameters."
     if _has_contour(layout):
         caption += " The black line is the target; blue meets it."
@@ -81,10 +88,11 @@ def _map_plot(layout: Layout, slices: Slices) -> Plot:
     if ((layout.status != "ok") & (layout.bound == EXACT)).any():
         caption += " A β with * has a status other than ok."
     caption += _note_on_panels(slices, _MOST_MAP_PANELS)
-    return Plot("beta_map", lambda: _maps(layout, thinned(slices, _MOST_MAP_PANELS)), caption)
+    draw = partial(_maps, layout.numbers(), thinned(slices, _MOST_MAP_PANELS))
+    return Plot("beta_map", draw, caption, is_portable=True)
 
 
-def _note_on_triangles(layout: Layout) -> str:
+def _note_on_triangles(layout: BetaGrid) -> str:
     if (layout.bound == EXACT).all():
         return ""
     return " A triangle is a bound: β lies on the side to which it points."
@@ -94,11 +102,8 @@ def _note_on_panels(slices: Slices, most: int) -> str:
     return f" {most} of the {len(slices):,} panels are shown." if len(slices) > most else ""
 
 
-def _dots(layout: Layout) -> "Figure":
-    """A line for each design, with a dot at its β."""
-    rows = np.arange(len(layout.beta))
-    if len(rows) > _MOST_DOTS:
-        rows = _spread(layout.shown, _MOST_DOTS)
+def _dots(layout: BetaGrid, rows: np.ndarray, names: list[str]) -> "Figure":
+    """A line for each of the designs at `rows`, with a dot at its β."""
     figure, (ax,) = panels()
     figure.set_figheight(1.1 + 0.22 * len(rows))
     y = np.arange(len(rows))
@@ -109,14 +114,13 @@ def _dots(layout: Layout) -> "Figure":
     if layout.target is not None:
         ax.axvline(layout.target, **_target_style(layout.target))
         figure.legend(loc="outside right upper")
-    names = [textwrap.shorten(layout.name_of(row), 70) for row in rows.tolist()]
     ax.set_yticks(y, names, fontsize=8)
     ax.set(xlabel="β", ylim=(len(rows) - 0.5, -0.5))
     ax.grid(alpha=0.25)
     return figure
 
 
-def _curves(layout: Layout, slices: Slices, names: list[str]) -> "Figure":
+def _curves(layout: BetaGrid, slices: Slices, names: list[str]) -> "Figure":
     """β against the first axis, with a curve for each value of the second, if there is one."""
     (x_name, x), *other_axes = ((name, layout.axes[name]) for name in names)
     along = _spread(x, _MOST_VALUES)
@@ -143,7 +147,7 @@ def _curves(layout: Layout, slices: Slices, names: list[str]) -> "Figure":
 
 
 def _draw_curve(
-    ax: Any, layout: Layout, x: np.ndarray, rows: np.ndarray, colour: Any, label: str | None
+    ax: Any, layout: BetaGrid, x: np.ndarray, rows: np.ndarray, colour: Any, label: str | None
 ) -> None:
     """β of the designs at `rows` against `x`, with a band for intervals and triangles at bounds."""
     marker = "o" if len(x) < _CROWDED_CURVE else ""
@@ -155,7 +159,7 @@ def _draw_curve(
             ax.plot(x[chosen], layout.shown[rows][chosen], triangle, color=colour, mfc="none")
 
 
-def _maps(layout: Layout, slices: Slices) -> "Figure":
+def _maps(layout: BetaGrid, slices: Slices) -> "Figure":
     """β in colour over the first two axes, with a panel for each setting of the others."""
     (x_name, x), (y_name, y) = list(layout.axes.items())[:2]
     across = _spread(x, _MOST_VALUES)
@@ -190,7 +194,7 @@ def _maps(layout: Layout, slices: Slices) -> "Figure":
     return figure
 
 
-def _small_map_columns(layout: Layout) -> int:
+def _small_map_columns(layout: BetaGrid) -> int:
     """Four to six. A multiple of the last axis's length keeps like panels under each other."""
     last_axis = list(layout.axes.values())[-1]
     for columns in (6, 5):
@@ -199,12 +203,12 @@ def _small_map_columns(layout: Layout) -> int:
     return 4
 
 
-def _has_contour(layout: Layout) -> bool:
+def _has_contour(layout: BetaGrid) -> bool:
     """Whether a map marks the target by a line. None can pass between two texts."""
     return layout.target is not None and not any(map(has_text, list(layout.axes.values())[:2]))
 
 
-def _draw_map(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reach: float) -> Any:
+def _draw_map(ax: Any, layout: BetaGrid, rows: np.ndarray, centre: float, reach: float) -> Any:
     """Colour the designs at `rows` [up, across] from β = centre ± reach. Returns the image."""
     from matplotlib.colors import Normalize
 
@@ -222,7 +226,7 @@ def _draw_map(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reach: f
     return image
 
 
-def _number_cells(ax: Any, layout: Layout, rows: np.ndarray, centre: float, reach: float) -> None:
+def _number_cells(ax: Any, layout: BetaGrid, rows: np.ndarray, centre: float, reach: float) -> None:
     for (up, across), row in np.ndenumerate(rows):
         offset = layout.shown[row] - centre
         # Without a target the colours are dark at the low end, and with one at both ends.
@@ -245,7 +249,7 @@ def _spread(values: np.ndarray, most: int) -> np.ndarray:
     return np.array(thinned(order.tolist(), most))
 
 
-def _intervals(layout: Layout, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _intervals(layout: BetaGrid, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The two ends of β's intervals. A mere bound gets a NaN, so that it is not drawn as one."""
     return np.where(layout.bound[rows] == EXACT, layout.low[rows], np.nan), layout.high[rows]
 

@@ -11,11 +11,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure that is drawn only if a report is wanted. `name` is its file's."""
+    """A figure that is drawn only if a report is wanted. `name` is its file's.
+
+    Attributes:
+        is_portable: Whether `draw` can be pickled, and needs no more than NumPy and Matplotlib. It
+            may then be drawn in a second process.
+    """
 
     name: str
     draw: Callable[[], "Figure"]
     caption: str = ""
+    is_portable: bool = False
 
 
 @dataclass

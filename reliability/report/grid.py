@@ -1,6 +1,7 @@
 """A result laid out over its design parameters, for tables and plots."""
 
 import itertools
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -8,28 +9,13 @@ import torch
 
 from reliability.problem.designs import Designs, is_text
 from reliability.problem.problem import checked
+from reliability.report.beta_grid import ABOVE, BELOW, EXACT, BetaGrid, value_text
 from reliability.report.cells import FAILS, MEETS, UNSURE
 from reliability.results.result import Result
-
-# Where β lies from the number that is shown for it.
-ABOVE = 1
-EXACT = 0
-BELOW = -1
-_SIGNS = {ABOVE: ">", EXACT: "", BELOW: "<"}
 
 # Each is added to β to move some designs past all the others in a ranking.
 _BOUND_OUTRANKS = 100
 _MISSES_TARGET_RANKS_LAST = 1e3
-
-
-def has_text(axis: np.ndarray) -> bool:
-    """Whether the values of an axis are texts, such as the names of sections."""
-    return axis.dtype.kind == "U"
-
-
-def value_text(value: Any, digits: int) -> str:
-    """One value of an axis: a number to some significant digits, or a text as it is."""
-    return str(value) if isinstance(value, str) else f"{value:.{digits}g}"
 
 
 def _axes_of(designs: Designs) -> dict[str, np.ndarray]:
@@ -43,23 +29,14 @@ def _axes_of(designs: Designs) -> dict[str, np.ndarray]:
     return axes
 
 
-class Layout:
-    """β, its interval and the verdict for each design. Every array is [designs].
+class Layout(BetaGrid):
+    """β with the verdict for each design, and the designs themselves. Every array is [designs].
 
     Attributes:
         problem: The problem that was solved.
-        target: Its target β, if it has one.
-        beta: β, or NaN where there is only a bound or no answer.
-        low: The lower end of β's 95% interval.
-        high: Its upper end.
-        status: The status words.
-        bound: `ABOVE` or `BELOW` where there is only a bound, and otherwise `EXACT`.
-        shown: β, or else its bound.
         meets: Which designs are known to meet the target.
         fails: Which are known not to. A design may be in neither.
         spans_target: Which have a verdict, though their interval has the target inside it.
-        axes: The values of each parameter of a grid that varies, the longest first. They may be
-            texts. A table of designs has none, but beside a grid its rows are the first axis.
     """
 
     def __init__(self, result: Result) -> None:
@@ -90,10 +67,9 @@ class Layout:
             varying.sort(key=lambda name: name in self._designs.crossed)
         self.axes = {name: self._stated_axes[name] for name in varying}
 
-    @property
-    def has_intervals(self) -> bool:
-        """Whether any design has an interval, as sampling gives."""
-        return bool(np.isfinite(self.low).any())
+    def numbers(self) -> BetaGrid:
+        """The same without the problem, so that it can be sent to another process."""
+        return BetaGrid(**{field.name: getattr(self, field.name) for field in fields(BetaGrid)})
 
     def slices(self, count: int) -> list[tuple[str, np.ndarray]]:
         """Cut the grid into slices that each run along its first `count` axes.
@@ -122,16 +98,6 @@ class Layout:
         stated_positions = [stated_order.index(name) for name in self.axes]
         rows = np.moveaxis(rows, stated_positions, range(len(self.axes)))
         return rows.reshape([len(values) for values in self.axes.values()])
-
-    def number(self, row: int, digits: int = 2) -> str:
-        """β or its bound, such as "3.80" or ">4.26"."""
-        if np.isnan(self.shown[row]):
-            return "–"
-        return f"{_SIGNS[self.bound[row]]}{self.shown[row]:.{digits}f}"
-
-    def status_flag(self, row: int) -> str:
-        """A star for a β whose status must be read. A bound has its own sign."""
-        return "*" if self.status[row] != "ok" and self.bound[row] == EXACT else ""
 
     def cell(self, row: int) -> str:
         """β with its flags and its verdict, such as "~3.81 ✓"."""

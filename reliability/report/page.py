@@ -1,13 +1,12 @@
 """report.html: one file that needs nothing else, and its plots as files beside it."""
 
 import base64
-import io
 import logging
-import warnings
 from html import escape
 from pathlib import Path
 from typing import Any
 
+from reliability.report import drawing
 from reliability.report.cells import rows_of, tone
 from reliability.report.findings import Findings, Plot, Section
 
@@ -15,15 +14,6 @@ log = logging.getLogger("betagrad")
 
 MOST_ROWS = 2000  # of a table, so that the page opens quickly; the CSV file has them all
 _OPEN_ROWS = 80  # a longer table starts folded
-_STYLE = {
-    "font.size": 9,
-    "text.parse_math": False,  # users' names are not TeX
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 9,
-    "legend.frameon": False,
-    "axes.formatter.useoffset": False,
-}
 
 
 def report_files(findings: Findings, run: dict[str, Any]) -> dict[str, bytes]:
@@ -66,7 +56,7 @@ def _draw_plots(plots: list[Plot]) -> list[tuple[Plot, bytes]]:
     images = []
     for plot in plots:
         try:
-            image = _render(plot)
+            image = drawing.image_of(plot)
         except Exception as error:  # no fault in a plot is worth the rest of the report
             log.warning("The plot '%s' could not be drawn: %s", plot.name, error)
             continue
@@ -76,14 +66,3 @@ def _draw_plots(plots: list[Plot]) -> list[tuple[Plot, bytes]]:
 
 def _file_of(plot: Plot) -> str:
     return f"plots/{plot.name}.png"
-
-
-def _render(plot: Plot) -> bytes:
-    """The plot as a PNG."""
-    import matplotlib
-
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        content = io.BytesIO()
-        plot.draw().savefig(content, format="png", dpi=130, pil_kwargs={"compress_level": 3})
-    return content.getvalue()

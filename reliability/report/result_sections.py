@@ -1,15 +1,18 @@
 """A method's result in words and tables: the verdict, an overview, and every design."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from reliability.problem.problem import Problem, checked
 from reliability.report import plots
+from reliability.report.beta_grid import value_text
 from reliability.report.beta_plots import beta_plots
+from reliability.report.canvas import thinned
 from reliability.report.findings import Plot, Section
-from reliability.report.grid import Layout, value_text
-from reliability.results.result import Result, what_was_not_seen
+from reliability.report.grid import Layout
+from reliability.results.result import Result, convergence_of, what_was_not_seen
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,6 +22,7 @@ _MOST_MATRIX_ROWS = 40
 _MOST_MATRIX_COLUMNS = 10
 _MOST_LISTED_DESIGNS = 24
 _MOST_LISTED_VALUES = 8  # of one parameter, in a summary
+_MOST_HISTORIES = 6  # in the plot of convergence
 _RANGES = 4  # a parameter with more values is summarised in this many ranges
 
 _APPROXIMATIONS = {
@@ -173,5 +177,19 @@ def every_design(result: Result, layout: Layout, results: "DataFrame") -> Sectio
 def convergence(result: Result, layout: Layout) -> Section:
     """How a sampled estimate settled."""
     caption = "The estimate as calls accumulate; the bar is the final 95% interval."
-    plot = Plot("convergence", lambda: plots.convergence(result, layout), caption)
-    return Section("Convergence", plots=[plot])
+    steps = convergence_of(result)
+    assert steps is not None
+    by_beta = [row for row in np.argsort(layout.beta).tolist() if not np.isnan(layout.beta[row])]
+    histories = [
+        plots.History(
+            name=layout.name_of(row),
+            steps=steps[row].cpu().numpy(),
+            pf=float(result.pf[row]),
+            low=float(result.pf_low[row]),
+            high=float(result.pf_high[row]),
+            calls=float(result.calls[row]),
+        )
+        for row in thinned(by_beta, _MOST_HISTORIES)
+    ]
+    draw = partial(plots.convergence, histories, len(layout.axes))
+    return Section("Convergence", plots=[Plot("convergence", draw, caption, is_portable=True)])

@@ -1,5 +1,6 @@
 """What drives failure, shown for the critical design. The CSV files have every design."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,9 +39,10 @@ def first_order(
     if vectors["alpha"].isna().all():
         return []
     vectors = vectors.sort_values("gamma", key=lambda gamma: -gamma.abs()).head(_MOST_BARS)
-    bars = Plot(
+    bars = _bars(
         "sensitivities",
-        lambda: plots.signed_bars(vectors, ["alpha", "gamma", "delta", "eta"]),
+        vectors,
+        ["alpha", "gamma", "delta", "eta"],
         caption="α and γ are positive for loads. δ and η are the change in β when a mean or a std "
         "grows by one std.",
     )
@@ -93,9 +95,15 @@ def sobol(table: "DataFrame", layout: Layout) -> Section:
     row = layout.critical()
     indices = _of_design(table, layout, row, first_column="variable")
     indices = indices.sort_values("total", ascending=False).head(_MOST_BARS)
-    bars = Plot("sobol", lambda: plots.signed_bars(indices, ["first_order", "total"]))
+    bars = _bars("sobol", indices, ["first_order", "total"])
     heading = f"Sobol indices of failure: {layout.name_of(row)}"
     return Section(heading, table=indices, plots=[bars], terminal=True)
+
+
+def _bars(name: str, table: "DataFrame", columns: list[str], caption: str = "") -> Plot:
+    """A plot of these `columns`, with a bar for each variable."""
+    lists = {column: table[column].tolist() for column in ("variable", *columns)}
+    return Plot(name, partial(plots.signed_bars, lists, columns), caption, is_portable=True)
 
 
 def _of_design(table: "DataFrame", layout: Layout, row: int, first_column: str) -> "DataFrame":

@@ -4,9 +4,9 @@ import numpy as np
 
 from reliability.design import confirmation
 from reliability.design.sizing import Sizing, confirmation_of, value_column
-from reliability.report import plots
 from reliability.report.cells import rounded_up
 from reliability.report.findings import Plot, Section
+from reliability.report.sizing_plot import sizing_chart
 
 
 def verdict(sizing: Sizing) -> list[str]:
@@ -45,5 +45,5 @@ def least_values(sizing: Sizing) -> Section:
         "Values are rounded up. In the chart, ≤ marks the lower end of the range searched, and * "
         "a value whose status must be read."
     )
-    chart = Plot("sizing", lambda: plots.sizing_chart(sizing), caption)
+    chart = Plot("sizing", lambda: sizing_chart(sizing), caption)
     return Section(f"Least {sizing.parameter}", table=table, plots=[chart], terminal=True)

@@ -1,13 +1,15 @@
 """CSV and Excel output, in which users' text stays text."""
 
-import math
+import io
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from reliability.paths import atomic
 from reliability.tables.numbers import parse
+from reliability.tables.sheet_rows import with_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -18,6 +20,7 @@ _MAX_TITLE_LENGTH = 31  # Excel's limit on the name of a sheet
 _MIN_COLUMN_WIDTH = 14
 _MAX_COLUMN_WIDTH = 40
 _COLUMN_MARGIN = 2
+_QUICK_COMPRESSION = 1  # of 9; the usual 6 takes four times as long, for a file a fifth smaller
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SWAPPED_MARKS = str.maketrans(".,", ",.")
@@ -100,43 +103,49 @@ def _mark_of(texts: list[str]) -> str | None:
 
 
 def write_workbook(tables: Mapping[str, "DataFrame"], path: Path) -> None:
-    """Write one sheet for each table. A table too long for a sheet is named there instead."""
+    """Write one sheet for each table. A table too long for a sheet is named there instead.
+
+    openpyxl makes the workbook with its headers. The rows are then put into that file as text,
+    since openpyxl makes an object of every cell, which takes ten times as long.
+    """
     from openpyxl import Workbook
 
     book = Workbook(write_only=True)
+    filled = []
     for title, frame in tables.items():
         sheet = book.create_sheet(title[:_MAX_TITLE_LENGTH])
         if len(frame) > MAX_SHEET_ROWS:
             sheet.append([f"{len(frame):,} rows are too many for this workbook: see {title}.csv"])
         else:
-            _fill_sheet(sheet, frame)
-    with atomic(path) as scratch:
-        book.save(scratch)
+            _write_header(sheet, frame.columns)
+            filled.append((sheet, frame))
+    headers_only = io.BytesIO()
+    book.save(headers_only)
+
+    frames = {sheet.path.lstrip("/"): frame for sheet, frame in filled}  # saving settles the paths
+    with (
+        atomic(path) as scratch,
+        ZipFile(headers_only) as source,
+        ZipFile(scratch, "w", ZIP_DEFLATED, compresslevel=_QUICK_COMPRESSION) as target,
+    ):
+        for name in source.namelist():
+            content = source.read(name)
+            target.writestr(name, with_rows(content, frames[name]) if name in frames else content)
 
 
-def _fill_sheet(sheet: Any, frame: "DataFrame") -> None:
-    """Write a table to an openpyxl sheet, under a bold header that stays in view."""
-    import pandas as pd
+def _write_header(sheet: Any, names: Iterable[str]) -> None:
+    """Give an openpyxl sheet a bold header that stays in view."""
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    def as_cell(value: Any, font: Font | None = None) -> object:
-        if isinstance(value, str):
-            cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-            cell.data_type = "s"  # text, even if it starts like a formula
-            if font is not None:
-                cell.font = font
-            return cell
-        if pd.isna(value) or value in (math.inf, -math.inf):
-            return None  # Excel has no such numbers
-        return value
-
     sheet.freeze_panes = "A2"
-    for number, name in enumerate(frame.columns, 1):
+    cells = []
+    for number, name in enumerate(names, 1):
         width = min(_MAX_COLUMN_WIDTH, max(_MIN_COLUMN_WIDTH, len(name) + _COLUMN_MARGIN))
         sheet.column_dimensions[get_column_letter(number)].width = width
-    bold = Font(bold=True)
-    sheet.append([as_cell(name, bold) for name in frame.columns])
-    for row in frame.astype(object).itertuples(index=False):
-        sheet.append([as_cell(value) for value in row])
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", name))
+        cell.data_type = "s"  # text, even if it starts like a formula
+        cell.font = Font(bold=True)
+        cells.append(cell)
+    sheet.append(cells)

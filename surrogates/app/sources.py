@@ -1,4 +1,8 @@
-"""From the `data` settings to the rows that are learned: a user's table, or a problem's."""
+"""From the `data` settings to the rows that are learned: a user's table, or a problem's.
+
+Either kind of source has a `dataset()`, a `description` for the report, and an `identity` by which
+a rerun finds its checkpoint.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -6,8 +10,9 @@ from typing import Any
 
 from reliability.app import settings as config
 from reliability.app.sessions import identity_of
-from reliability.errors import InputError, choice, flag
+from reliability.errors import flag
 from reliability.problem.describe import describe
+from reliability.problem.file import ProblemFile
 from reliability.problem.problem import checked
 from reliability.report.findings import Findings
 from reliability.report.problem_sections import problem_sections
@@ -19,13 +24,6 @@ from surrogates.data.dataset import Dataset
 from surrogates.data.tables import from_table
 from surrogates.data.whole_numbers import WholeNumbers
 
-_OWN_OPTIONS = {  # of `data`, by source
-    "designs": ("samples", "gradients", "whole", "continuous"),
-    "response": ("samples", "target", "reach", "gradients", "whole", "continuous"),
-    "scenarios": ("samples", "scenarios"),
-    "table": ("table", "target", "features", "categorical", "group", *reader.OPTIONS),
-}
-
 # Sobol points are most even in powers of two. The draws of a scenario are the wind paper's.
 _USUAL_SAMPLES = {"designs": 1024, "response": 4096, "scenarios": 1639}
 _USUAL_SOLVER_SAMPLES = 256  # each costs a call of the solver, or many
@@ -36,9 +34,6 @@ class TableSource:
 
     def __init__(self, settings: dict[str, Any]) -> None:
         options = settings["data"]
-        config.refuse(("problem", "problem_file", "method"), "when the data are a table")
-        if options["table"] is None:
-            raise InputError("name your file with data.table.")
         wanted = [options["target"], options["group"]]
         if isinstance(options["features"], list):
             wanted += options["features"]
@@ -62,10 +57,10 @@ class TableSource:
 class ProblemSource:
     """The rows that a problem supplies. They are computed only when they are asked for."""
 
-    def __init__(self, kind: str, settings: dict[str, Any]) -> None:
+    def __init__(self, kind: str, file: ProblemFile, settings: dict[str, Any]) -> None:
         self._kind = kind
         self._settings = settings
-        self._problem = config.load(settings)
+        self._problem = file.problem()
         self.identity = identity_of(self._problem)
         self.description = f"From the {kind} of {self._problem.name}."
 
@@ -98,23 +93,6 @@ class ProblemSource:
         if checked(self._problem).external:
             return _USUAL_SOLVER_SAMPLES
         return _USUAL_SAMPLES[self._kind]
-
-
-def source_of(settings: dict[str, Any]) -> TableSource | ProblemSource:
-    """The source that the settings choose. The options of any other are refused.
-
-    Either kind has a `dataset()`, a `description` for the report, and an `identity` by which a
-    rerun finds its checkpoint.
-    """
-    options = settings["data"]
-    if options["table"] is not None:
-        kind = "table"
-    else:
-        kind = choice("data.source", options["source"], _OWN_OPTIONS)
-    all_options = {key for keys in _OWN_OPTIONS.values() for key in keys}
-    unused = all_options - set(_OWN_OPTIONS[kind])
-    config.refuse(tuple(f"data.{key}" for key in unused), f"when the data are {kind}")
-    return TableSource(settings) if kind == "table" else ProblemSource(kind, settings)
 
 
 def read_table(options: dict[str, Any], wanted: Iterable[object], is_sample: bool) -> Table:

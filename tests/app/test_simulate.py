@@ -168,7 +168,7 @@ def test_fitting_a_variable(simulate, tmp_path):
 
 
 def test_a_fault_in_the_report_never_costs_the_numbers(simulate, monkeypatch):
-    monkeypatch.setattr(plots, "signed_bars", None)
+    monkeypatch.setattr(plots, "signed_bars", lambda *_: 1 / 0)
     monkeypatch.setattr(output, "write_workbook", None)
     ran = simulate(FILE, "method=form", report=True)
     assert (

@@ -42,7 +42,7 @@ def test_ctrl_c_during_start_up(package, name):
 
 def test_a_users_own_script_keeps_its_ctrl_c():
     Path("simulate.py").write_text(
-        "try: import reliability\nexcept KeyboardInterrupt: print('mine')"
+        "try: from reliability import form\nexcept KeyboardInterrupt: print('mine')"
     )
     assert interrupted_in_torch("simulate.py").stdout == "mine\n"
 
