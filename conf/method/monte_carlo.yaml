@@ -4,3 +4,4 @@ samples: null  # 1e6; with target_cov, at most 1e8
 target_cov: null
 max_calls: null
 draws: random  # random, sobol or lhs
+precision: auto  # auto, float64 or mixed; the counts are the same

@@ -1,7 +1,9 @@
 """Random streams: any seed and key give an independent, repeatable stream on a device."""
 
+import itertools
 import math
 import sys
+from collections.abc import Collection
 
 import numpy as np
 import torch
@@ -14,6 +16,8 @@ from reliability.numerics.quantiles import Array
 # Few enough to stay in cache, yet enough to leave the interpreter free for other threads. It also
 # decides which uniforms are paired, so another value would change the seeded draws.
 _NORMALS_AT_A_TIME = 2**17
+_LEAST_UNIFORM = 2.0**-54
+_GREATEST_UNIFORM = 1 - 2.0**-53
 
 
 class Stream:
@@ -55,11 +59,28 @@ class Stream:
             return torch.randn(shape, generator=self._generator, dtype=DTYPE, device=self.device)
         count = math.prod(shape)
         draws = np.empty(count + count % 2)  # Box and Muller make normals in pairs
-        for start in range(0, len(draws), _NORMALS_AT_A_TIME):
-            block = draws[start : start + _NORMALS_AT_A_TIME]
-            self._generator.random(out=block)
-            _box_muller(block)
+        _fill_with_normals(draws, self._generator)
         return torch.from_numpy(draws[:count].reshape(shape))
+
+    def normal_but(self, uniform_rows: Collection[int], rows: int, count: int) -> Tensor:
+        """Draws [rows, count] that are standard normal, but uniform on (0, 1) in some rows.
+
+        `count` must be even.
+        """
+        draws = torch.empty(rows, count, dtype=DTYPE, device=self.device)
+        for is_uniform, run in itertools.groupby(range(rows), lambda row: row in uniform_rows):
+            first, *others = run
+            block = draws[first : first + 1 + len(others)]
+            if isinstance(self._generator, torch.Generator):
+                fill = block.uniform_ if is_uniform else block.normal_
+                fill(generator=self._generator)
+            elif is_uniform:
+                self._generator.random(out=block.numpy())
+            else:
+                _fill_with_normals(block.numpy().reshape(-1), self._generator)
+            if is_uniform:
+                block.clamp_(_LEAST_UNIFORM, _GREATEST_UNIFORM)
+        return draws
 
     def latin_hypercube(self, dimensions: int, count: int) -> Tensor:
         """Points in (0, 1), one in each of `count` strata of each axis: [dimensions, count]."""
@@ -94,7 +115,14 @@ class Stream:
 
 def _inside_unit_interval(p: Tensor) -> Tensor:
     """Move p off exactly 0 and 1, where Φ⁻¹(p) is infinite."""
-    return p.clamp(2.0**-54, 1 - 2.0**-53)
+    return p.clamp(_LEAST_UNIFORM, _GREATEST_UNIFORM)
+
+
+def _fill_with_normals(draws: Array, generator: np.random.Generator) -> None:
+    for start in range(0, len(draws), _NORMALS_AT_A_TIME):
+        block = draws[start : start + _NORMALS_AT_A_TIME]
+        generator.random(out=block)
+        _box_muller(block)
 
 
 def box_muller_by_sine(values: Array) -> None:

@@ -23,6 +23,7 @@ from reliability.numerics.truncation import (
 )
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of, normal_of
+from reliability.variables.uniform_curves import uniform_curve_of
 from reliability.variables.variable import Parameters, Variable, require
 
 # The beta shapes a and b that are tabulated. The sum's limit is the "1e-4" of the message.
@@ -41,6 +42,11 @@ def _beta(table: QuantileTable, z: Tensor, index: Tensor, a: Tensor, b: Tensor) 
     logit = table(z, index, a, b)  # log(x / (1 - x)), of which the sigmoid is the inverse
     sign = mirror_sign(logit)
     return sign * torch.sigmoid(sign * logit)
+
+
+@uniform_curve_of(_uniform)
+def _uniform_at(p: Tensor) -> Tensor:
+    return p - p.round()
 
 
 @inverse_of(_uniform)

@@ -19,6 +19,7 @@ from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of
 from reliability.variables.unbounded import EULER
+from reliability.variables.uniform_curves import minus_log, uniform_curve_of
 from reliability.variables.variable import Parameters, Variable, require
 
 _LARGEST_SHAPE = 10  # in size; measured shapes are within ±1, and far beyond that x overflows
@@ -61,6 +62,16 @@ def _gev(z: Tensor, shape: Tensor) -> Tensor:
 
 def _generalized_pareto(z: Tensor, shape: Tensor) -> Tensor:
     return _bent(-log_cdf(-z), shape)
+
+
+@uniform_curve_of(_gev, takes_maxima=True)
+def _gev_at(p: Tensor, shape: Tensor, occurrences: Tensor | None = None) -> Tensor:
+    return _bent(-torch.log(minus_log(p, occurrences)), shape)
+
+
+@uniform_curve_of(_generalized_pareto)
+def _generalized_pareto_at(p: Tensor, shape: Tensor) -> Tensor:
+    return _bent(-torch.log1p(-p), shape)
 
 
 def _unbent(core: Tensor, shape: Tensor) -> Tensor:

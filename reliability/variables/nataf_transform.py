@@ -21,6 +21,7 @@ from reliability.variables.nataf import Copula, pearson_curve
 from reliability.variables.subspace import Subspace
 from reliability.variables.transform import Correlation, PhysicalPoint, Transform
 from reliability.variables.unbounded import Normal
+from reliability.variables.uniform_curves import from_uniform
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,15 @@ class NatafTransform(Transform):
             tuple(replace(pair, pearson=take(pair.pearson, rows)) for pair in self.correlations),
             self.other_pairs,
         )
+
+    def for_plain_draws(self) -> tuple["NatafTransform", tuple[int, ...]]:
+        marginals, uniform = dict(self.marginals), []
+        correlated = self.copula.members if self.copula else ()
+        for place, (name, marginal) in enumerate(self.marginals.items()):
+            if place not in correlated and (quicker := from_uniform(marginal)):
+                marginals[name] = quicker
+                uniform.append(place)
+        return replace(self, marginals=marginals), tuple(uniform)
 
     def restricted_to(
         self, names: Collection[str], device: torch.device

@@ -16,6 +16,7 @@ from reliability.numerics.quantiles import QuantileTable, log_gamma_quantile
 from reliability.numerics.roots import solve_increasing
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of, normal_of
+from reliability.variables.uniform_curves import minus_log, uniform_curve_of
 from reliability.variables.variable import Parameters, Variable, require
 
 # The COVs for which a Weibull or Fréchet shape is solved. At smaller ones, rounding begins to spoil
@@ -48,6 +49,21 @@ def _frechet(z: Tensor, power: Tensor) -> Tensor:
 
 def _gamma(table: QuantileTable, z: Tensor, index: Tensor, shape: Tensor) -> Tensor:
     return torch.exp(table(z, index, shape))  # the table holds log x
+
+
+@uniform_curve_of(_exponential)
+def _exponential_at(p: Tensor) -> Tensor:
+    return -torch.log1p(-p)
+
+
+@uniform_curve_of(_weibull)
+def _weibull_at(p: Tensor, power: Tensor) -> Tensor:
+    return torch.exp(power * torch.log(_exponential_at(p)))
+
+
+@uniform_curve_of(_frechet, takes_maxima=True)
+def _frechet_at(p: Tensor, power: Tensor, occurrences: Tensor | None = None) -> Tensor:
+    return torch.exp(power * torch.log(minus_log(p, occurrences)))
 
 
 @inverse_of(_lognormal)

@@ -8,6 +8,7 @@ from torch import Tensor
 from reliability.numerics.normal import U_MAX, from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of
+from reliability.variables.uniform_curves import uniform_curve_of
 from reliability.variables.variable import Parameters, Variable
 
 # The mean and the standard deviation for a scale of 1.
@@ -18,6 +19,11 @@ _STANDARD_STD = math.sqrt(2 - math.pi / 2)
 def _rayleigh(z: Tensor) -> Tensor:
     """The x at which 1 - exp(-x² / 2) = Φ(z)."""
     return torch.sqrt(-2 * log_cdf(-z.clamp(-U_MAX, U_MAX)))
+
+
+@uniform_curve_of(_rayleigh)
+def _rayleigh_at(p: Tensor) -> Tensor:
+    return torch.sqrt(-2 * torch.log1p(-p))
 
 
 @inverse_of(_rayleigh)

@@ -86,6 +86,13 @@ class Transform(ABC):
         """x by name, at points u [n, designs or 1, samples]."""
         return self.finish(self.prepare(u))
 
+    def for_plain_draws(self) -> tuple["Transform", tuple[int, ...]]:
+        """A quicker transform that reads p = Φ(u) in place of some coordinates of u, and those.
+
+        It serves only to map plain draws, which are then uniform in those coordinates.
+        """
+        return self, ()
+
     def restricted_to(
         self, names: Collection[str], device: torch.device
     ) -> tuple["Transform", Subspace]:

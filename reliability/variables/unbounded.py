@@ -11,6 +11,7 @@ from torch import Tensor
 from reliability.numerics.normal import from_log_cdf, log_cdf
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of
+from reliability.variables.uniform_curves import minus_log, uniform_curve_of
 from reliability.variables.variable import Parameters, Variable, require
 
 # The mean (Euler's constant) and standard deviation of a Gumbel variable of location 0 and scale 1.
@@ -30,6 +31,16 @@ def _largest(z: Tensor) -> Tensor:
 def _smallest(z: Tensor) -> Tensor:
     """The x at which 1 - exp(-exp(x)) = Φ(z)."""
     return torch.log(-log_cdf(-z))
+
+
+@uniform_curve_of(_largest, takes_maxima=True)
+def _largest_at(p: Tensor, occurrences: Tensor | None = None) -> Tensor:
+    return minus_log(p, occurrences).log_().neg_()
+
+
+@uniform_curve_of(_smallest)
+def _smallest_at(p: Tensor) -> Tensor:
+    return torch.log(-torch.log1p(-p))
 
 
 inverse_of(_identity)(_identity)

@@ -25,5 +25,5 @@ def test_the_compiler_of_each_system(system, stated, compiler, monkeypatch):
     monkeypatch.setattr(kernel, "sys", SimpleNamespace(platform=system))
     monkeypatch.setattr(kernel, "shutil", SimpleNamespace(which=looked_for.append))
     with pytest.raises(RuntimeError, match="no C\\+\\+ compiler"):
-        kernel.Kernel(SimpleNamespace(device=torch.device("cpu")), (1,), 1024)
+        kernel.Kernel(kernel.survivors, torch.device("cpu"), 1024)
     assert looked_for == [compiler]

@@ -3,18 +3,18 @@
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import torch
 from torch import Tensor
 
 from reliability.methods.sampling.crude import kernel
 from reliability.methods.sampling.crude.kernel import STRIP, Kernel
+from reliability.methods.sampling.crude.strips import VALUES_AT_ONCE, StripCounter
 from reliability.problem.batch import Batch
 
 log = logging.getLogger("betagrad")
 
-VALUES_AT_ONCE = {"cpu": 1 << 18, "cuda": 1 << 24}  # of g; on a CPU, what stays in cache
 _SOLVER_VALUES_AT_ONCE = 64  # few, so that a failed call stops the run soon
 _ENTRIES_AT_ONCE = 1 << 22  # of vectors, which may differ in every design; more is no faster
 _VECTOR_WIDTH = 16  # samples are taken in multiples of this, which fill the processor's registers
@@ -23,7 +23,7 @@ _LONGEST_CAUSE = 160  # characters of the compiler's message
 
 
 class Counter:
-    """Counts for a batch, eagerly or by a compiled kernel.
+    """Counts for a batch: from a tape if it can and that pays, and by a kernel once it has one.
 
     Args:
         shape: That of the designs: an axis for each parameter of a grid, or (designs,).
@@ -36,6 +36,7 @@ class Counter:
         self._stop_at_nan = stop_at_nan and batch.external
         on_device = VALUES_AT_ONCE[batch.device.type]
         self._values_at_once = _SOLVER_VALUES_AT_ONCE if batch.external else on_device
+        self._taped: StripCounter | None = None
         self._kernel: Kernel | None = None
 
     @property
@@ -43,17 +44,46 @@ class Counter:
         """Whether it runs a compiled kernel."""
         return self._kernel is not None
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether it works in mixed precision."""
+        return self._taped is not None and self._taped.is_mixed
+
+    def use_tape(self, trial: Tensor, mixed: bool) -> str:
+        """Count from a tape if there can be one. Returns why float32 is not used, if it is not."""
+        self._taped = StripCounter.of(self.batch, self.shape, mixed, trial)
+        if self._taped is None:
+            return "the limit state is more than elementwise arithmetic in torch"
+        return self._taped.why_not_mixed
+
     def __call__(self, u: Tensor) -> Tensor:
         """A table of counts [designs, 4] for draws [n, samples]; see `counts.py`."""
-        if self._kernel is None or u.shape[-1] > self._kernel.capacity:
+        try:
+            if self._taped:
+                return self._from_tape(self._taped, u)
+            if self._kernel:
+                return self._by_kernel(self._kernel, u)
+        except torch.OutOfMemoryError:
+            pass  # the plain way can work in smaller pieces
+        return self._eagerly(u)
+
+    def _from_tape(self, taped: StripCounter, u: Tensor) -> Tensor:
+        failed, nan = taped.counts(u)
+        drawn = torch.full_like(failed, u.shape[-1])
+        return torch.stack([failed, nan, torch.zeros_like(failed), drawn], -1)
+
+    def _by_kernel(self, compiled: Kernel, u: Tensor) -> Tensor:
+        strips, rest = divmod(u.shape[-1], STRIP)
+        if not strips:
             return self._eagerly(u)
-        safe = self._kernel.safe_in_whole_strips(self.batch, u)
-        if bool(safe.isnan().any()):  # the kernel cannot count NaN
+        drawn = strips * STRIP
+        in_strips = u[:, :drawn].unflatten(1, (strips, *(1,) * len(self.shape), STRIP))
+        by_strip, _ = compiled.run(compiled.padded(in_strips), self.batch)
+        safe = by_strip[:strips].sum(0)
+        if bool(safe.isnan().any()):  # this kernel cannot count NaN
             return self._eagerly(u)
-        rest = u.shape[-1] % STRIP
-        drawn = u.shape[-1] - rest
         table = self._table(drawn - safe, safe, torch.zeros_like(safe), drawn)
-        return table + self._eagerly(u[:, -rest:]) if rest else table
+        return table + self._eagerly(u[:, drawn:]) if rest else table
 
     def first_nan(self, u: Tensor) -> Tensor:
         """For a batch of one design, the first of the draws [n, samples] at which g is NaN."""
@@ -63,8 +93,10 @@ class Counter:
                 return part[:, is_nan][:, 0]
         return u[:, 0] * math.nan
 
-    def consider_compiling(self, draw: Callable[[], Tensor], chunks: float, always: bool) -> None:
-        """Compile if asked to `always`, or if `chunks` more like `draw()` would repay it."""
+    def consider_compiling(
+        self, draw: Callable[[], Tensor], samples: int, chunks: float, always: bool
+    ) -> None:
+        """Compile if asked to `always`, or if `chunks` more of so many `samples` would repay it."""
         if self.batch.external or self.batch.has_range:
             if always:
                 log.warning("Running eagerly: a limit state with models is not compiled.")
@@ -77,33 +109,47 @@ class Counter:
             if always:
                 log.warning("Running eagerly: a limit state with vectors is not compiled.")
             return
-        self._kernel = kernel.kept_kernel(self.batch, self.shape)
-        if self._kernel:
+        self._use(kernel.kept_kernel(self.batch, self._kind(samples)))
+        if self._kernel or samples < STRIP:
             return
         u = draw()
         if always or self._would_repay(u, chunks):
             self._compile(u)
 
+    def _kind(self, samples: int) -> Hashable:
+        """All that tells one kernel of a problem from another."""
+        of_tape = self._taped and self._taped.tape.signature
+        return self.shape, -(-samples // STRIP), of_tape, self.is_mixed
+
+    def _use(self, compiled: Kernel | None) -> None:
+        self._kernel = compiled
+        if self._taped:
+            self._taped.kernel = compiled
+
     def _would_repay(self, u: Tensor, chunks: float) -> bool:
+        if u.device.type != "cpu":
+            self(u).cpu()  # the first chunk also loads the GPU's code, and claims its memory
         started = time.perf_counter()
         self(u).cpu()
         seconds_saved = _TIME_SAVED * (time.perf_counter() - started) * chunks
-        return seconds_saved >= kernel.seconds_to_compile(self.batch, self.shape)
+        return seconds_saved >= kernel.seconds_to_compile(self.batch, self._kind(u.shape[-1]))
 
     def _compile(self, u: Tensor) -> None:
         """Make a kernel, and use it only if its counts for one strip equal the eager ones."""
         try:
-            self._kernel = Kernel(self.batch, self.shape, u.shape[-1])
+            function = kernel.first_pass if self._taped else kernel.survivors
+            compiled = Kernel(function, self.batch.device, u.shape[-1])
+            self._use(compiled)
             with kernel.room_to_compile():
                 table = self(u[:, :STRIP])
             if not torch.equal(table, self._eagerly(u[:, :STRIP])):
                 raise RuntimeError("the compiled counts differ")
         except Exception as error:  # the compiler's errors have no common class
-            self._kernel = None
+            self._use(None)
             cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:_LONGEST_CAUSE]
             log.warning("Running eagerly, with the same answers: torch.compile failed (%s).", cause)
             return
-        kernel.keep(self._kernel, self.batch, self.shape)
+        kernel.keep(compiled, self.batch, self._kind(u.shape[-1]))
 
     def _eagerly(self, u: Tensor) -> Tensor:
         """Without a kernel, in ever smaller pieces for as long as the device runs out of memory."""

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,6 +14,7 @@ from weakref import WeakKeyDictionary
 import torch
 from torch import Tensor
 
+from reliability.methods.sampling.crude.tape import Tape, in_float32
 from reliability.problem.batch import Batch
 
 STRIP = 1024  # samples that the kernel takes through all the designs while they are in cache
@@ -22,7 +24,6 @@ _COLD_SECONDS = 30.0
 _CACHED_SECONDS = 6.0
 _MOST_KERNELS = 256  # in one process; torch's own limit of 8 would be a limit on problems
 _OPTIONS: dict[str, Any] = {
-    "cpp_wrapper": True,  # frees the interpreter for the other threads
     "realize_opcount_threshold": 400,  # these two keep a long formula in registers
     "realize_acc_reads_threshold": 64,
 }
@@ -31,17 +32,37 @@ _OPTIONS: dict[str, Any] = {
 _kept: WeakKeyDictionary[Any, dict[Any, "Kernel"]] = WeakKeyDictionary()
 
 
-def _survivors(batch: Batch, u: Tensor) -> tuple[Tensor, list[Tensor]]:
-    """What is compiled: the count of g > 0, or NaN if any g is NaN.
+def first_pass(
+    prepared: Sequence[Tensor], tape: Tape, constants: Sequence[Tensor], mixed: bool
+) -> tuple[Tensor, Tensor, list[Tensor]]:
+    """What is compiled of a tape: in each strip, the count of g > 0 and the least |g|.
 
-    It reads g once, so g is never stored. What all designs share is returned too, which makes the
-    compiler store it and not compute it again for each design.
+    g is never stored. What all designs share is returned too, which makes the compiler store it
+    and not compute it again for each design.
     """
+    terms = tape.shared_terms(prepared)
+    if mixed:
+        terms = in_float32(terms)
+    g = tape.margin(terms, constants)
+    return (g > 0).to(g.dtype).sum(-1), g.abs().amin(-1), terms
+
+
+def survivors(u: Tensor, batch: Batch) -> tuple[Tensor, list[Tensor]]:
+    """What is compiled where there is no tape: the count of g > 0, or NaN if any g is NaN."""
     prepared = batch.transform.prepare(u)
     g = batch.margin(batch.transform.finish(prepared))
     g = g.expand(torch.broadcast_shapes(g.shape, u.shape[1:]))
     is_safe = g.clamp(0, 1).ceil()  # unlike a comparison, this passes NaN on
     return is_safe.sum(-1), prepared
+
+
+def options_for(device_type: str) -> dict[str, Any]:
+    """The compiler's settings.
+
+    Its wrapper in C++ frees the interpreter for the other threads of a CPU. On a GPU there are
+    none, and that wrapper would need the CUDA toolkit.
+    """
+    return _OPTIONS | {"cpp_wrapper": device_type == "cpu"}
 
 
 def _cpp_compiler() -> str:
@@ -51,26 +72,22 @@ def _cpp_compiler() -> str:
 
 
 class Kernel:
-    """Counts the safe draws of a chunk, for designs of one `shape`. Its first call compiles it.
+    """`first_pass` or `survivors`, for one number of strips. Its first call compiles it."""
 
-    Attributes:
-        capacity: The most samples in a chunk: whole strips. A shorter chunk is padded to this.
-    """
-
-    def __init__(self, batch: Batch, shape: tuple[int, ...], samples: int) -> None:
-        if batch.device.type == "cpu" and not shutil.which(_cpp_compiler()):
+    def __init__(self, function: Callable[..., Any], device: torch.device, samples: int) -> None:
+        if device.type == "cpu" and not shutil.which(_cpp_compiler()):
             raise RuntimeError("no C++ compiler was found")
-        self.capacity = -(-samples // STRIP) * STRIP
-        self._shape = shape
-        self._compiled = torch.compile(_survivors, fullgraph=True, dynamic=False, options=_OPTIONS)
+        self.strips = -(-samples // STRIP)
+        options = options_for(device.type)
+        self.run = torch.compile(function, fullgraph=True, dynamic=False, options=options)
 
-    def safe_in_whole_strips(self, batch: Batch, u: Tensor) -> Tensor:
-        """Among draws [n, samples], but for a last part strip. It is NaN where any g is."""
-        strips = u.shape[-1] // STRIP
-        if u.shape[-1] < self.capacity:
-            u = torch.nn.functional.pad(u, (0, self.capacity - u.shape[-1]))
-        by_strip, _ = self._compiled(batch, u.view(len(u), -1, *(1,) * len(self._shape), STRIP))
-        return by_strip[:strips].sum(0)
+    def padded(self, strips: Tensor) -> Tensor:
+        """Draws [n, strips, ...], with the first strip repeated up to the kernel's number."""
+        missing = self.strips - strips.shape[1]
+        if not missing:
+            return strips.contiguous()
+        filling = strips[:, :1].expand(-1, missing, *strips.shape[2:])
+        return torch.cat([strips, filling], 1)
 
 
 def room_to_compile() -> Any:
@@ -80,28 +97,28 @@ def room_to_compile() -> Any:
     return torch._dynamo.config.patch(recompile_limit=_MOST_KERNELS)  # noqa: SLF001
 
 
-def kept_kernel(batch: Batch, shape: tuple[int, ...]) -> Kernel | None:
-    """The kernel that an earlier run of this problem made, if any."""
-    return _kept.get(batch.limit_state, {}).get((shape, batch.device))
+def kept_kernel(batch: Batch, kind: Hashable) -> Kernel | None:
+    """The kernel of this kind that an earlier run of the problem made, if any."""
+    return _kept.get(batch.limit_state, {}).get((kind, batch.device))
 
 
-def keep(kernel: Kernel, batch: Batch, shape: tuple[int, ...]) -> None:
+def keep(kernel: Kernel, batch: Batch, kind: Hashable) -> None:
     """Keep a kernel for later runs, and note for later processes that torch has it on disk."""
-    _kept.setdefault(batch.limit_state, {})[shape, batch.device] = kernel
-    marker = _marker(batch, shape)
+    _kept.setdefault(batch.limit_state, {})[kind, batch.device] = kernel
+    marker = _marker(batch, kind)
     with contextlib.suppress(OSError):
         marker.parent.mkdir(parents=True, exist_ok=True)
         marker.touch()
 
 
-def seconds_to_compile(batch: Batch, shape: tuple[int, ...]) -> float:
+def seconds_to_compile(batch: Batch, kind: Hashable) -> float:
     """About what a new kernel would cost."""
-    return _CACHED_SECONDS if _marker(batch, shape).exists() else _COLD_SECONDS
+    return _CACHED_SECONDS if _marker(batch, kind).exists() else _COLD_SECONDS
 
 
-def _marker(batch: Batch, shape: tuple[int, ...]) -> Path:
+def _marker(batch: Batch, kind: Hashable) -> Path:
     """A file beside torch's compile cache which says that this kernel is in it."""
-    identity = repr((torch.__version__, batch.signature(), shape, batch.device.type))
+    identity = repr((torch.__version__, batch.signature(), kind, batch.device.type))
     user = os.environ.get("USER") or os.environ.get("USERNAME") or "root"
     default = Path(tempfile.gettempdir()) / f"torchinductor_{user}"
     cache = Path(os.environ.get("TORCHINDUCTOR_CACHE_DIR", default))

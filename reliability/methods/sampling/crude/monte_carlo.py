@@ -5,6 +5,7 @@ from reliability.methods.execution import Device, check_cov, check_seed, on_chos
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.crude.plan import DRAWS, Plan
 from reliability.methods.sampling.crude.rounds import BlockSampler
+from reliability.methods.sampling.crude.strips import PRECISIONS
 from reliability.problem.problem import Problem
 from reliability.results.result import Result
 from reliability.runtime.progress import progress
@@ -26,11 +27,12 @@ def monte_carlo(
     seed: int = 0,
     device: Device = "auto",
     compile: bool | str = "auto",
+    precision: str = "auto",
 ) -> Result:
     """Crude Monte Carlo: count the failures among draws that all designs share.
 
-    On one device, a seed gives a design the same count whatever the threads, the ranks, `compile`
-    or the other designs.
+    On one device, a seed gives a design the same count whatever the threads, the ranks, `compile`,
+    `precision` or the other designs.
 
     Args:
         problem: What to solve.
@@ -42,9 +44,12 @@ def monte_carlo(
         seed: Of the random draws.
         device: "auto", "cpu", "cuda" or "cuda:N".
         compile: Whether to compile the limit state. "auto" does so where that saves time.
+        precision: "float64"; or "mixed", which works in float32 and again in float64 wherever
+            rounding could change the sign of g. "auto" mixes where that saves time. A limit state
+            whose rounding cannot be bounded is always run in float64.
 
     Returns:
-        A `Result`, whose tensors are [designs].
+        A `Result`, whose tensors are [designs]. `diagnostics["precision"]` says which was used.
 
     Example:
         >>> problem = rel.Problem({"u": rel.Normal(mean=0, std=1)}, "2 - u")
@@ -58,9 +63,16 @@ def monte_carlo(
     most = min(stated, default=_DEFAULT_SAMPLES_WITH_TARGET if target_cov else _DEFAULT_SAMPLES)
     draws = choice("draws", draws, DRAWS)
     compiling = choice("compile", compile, ("auto", "true", "false"))
+    precision = choice("precision", precision, PRECISIONS)
     with running(problem, device) as run:
         plan = Plan.of(run.problem, draws, check_seed(seed), most, target_cov)
         spans = blocks(run.problem.size, _MOST_DESIGNS)
+        answers, precisions = [], []
         with progress("Monte Carlo", len(spans) * plan.chunks) as advance:
-            answers = [BlockSampler(run, rows, plan, compiling).sample(advance) for rows in spans]
-        return sampled_result(problem, run.problem, Answer.concatenate(answers), "monte_carlo")
+            for rows in spans:
+                sampler = BlockSampler(run, rows, plan, compiling, precision)
+                answers.append(sampler.sample(advance))
+                precisions += ["mixed" if sampler.is_mixed else "float64"] * len(answers[-1].pf)
+        answer = Answer.concatenate(answers)
+        used = tuple(precisions)
+        return sampled_result(problem, run.problem, answer, "monte_carlo", precision=used)

@@ -5,12 +5,14 @@ neither the threads, the ranks, a restart, nor the other designs.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 from reliability.errors import InputError
+from reliability.numerics.normal import cdf
 from reliability.numerics.streams import Stream
 from reliability.problem.standard import StandardProblem
 
@@ -20,6 +22,10 @@ DRAWS = ("random", "sobol", "lhs")
 CHUNK = 1 << 16
 _SOLVER_CHUNK = 1 << 8
 _COORDINATES_IN_FULL_CHUNK = 32  # from here on, the chunk halves whenever they double
+# A GPU needs larger chunks to be busy, and each chunk may make the host wait for it.
+_GPU_GROWTH = 32  # the most by which its chunk is larger: 2 million samples, up to 500 MB
+_GPU_GROWTH_WITH_TARGET = 4  # no design can stop within a chunk
+_LEAST_GPU_CHUNKS = 4  # so that the history of the estimate has some points
 
 # Sobol and Latin draws are not independent, so their error is the scatter between whole replicates.
 _LEAST_REPLICATES = 16
@@ -45,6 +51,10 @@ class Plan:
         """The plan for at most `samples` draws. Replicates are equal, so they may come to fewer."""
         halvings = (problem.dimensions // _COORDINATES_IN_FULL_CHUNK).bit_length()
         chunk = _SOLVER_CHUNK if problem.external else CHUNK >> halvings
+        if problem.device.type != "cpu" and not problem.external:
+            most = chunk * (_GPU_GROWTH_WITH_TARGET if target_cov else _GPU_GROWTH)
+            while chunk < most and 2 * chunk * _LEAST_GPU_CHUNKS <= samples:
+                chunk *= 2
         if draws == "random":
             return cls(draws, seed, samples, chunk, target_cov)
         if samples < 2 * _LEAST_REPLICATES:
@@ -60,13 +70,21 @@ class Plan:
         """The number of chunks."""
         return math.ceil(self.samples / self.chunk)
 
-    def draw(self, index: int, dimensions: int, device: torch.device) -> Tensor:
-        """One chunk of standard normals, [n, samples]. The last may be short."""
+    def draw(
+        self, index: int, dimensions: int, uniform: Collection[int], device: torch.device
+    ) -> Tensor:
+        """One chunk, [n, samples]. The last may be short.
+
+        Its coordinates are standard normal, but for the `uniform` ones.
+        """
         stream = Stream(device, self.seed, index)
         if self.draws == "random":
-            return stream.normal(dimensions, self.chunk)[:, : self.samples - index * self.chunk]
-        uniform = stream.sobol if self.draws == "sobol" else stream.latin_hypercube
-        return torch.special.ndtri(uniform(dimensions, self.chunk))
+            left = self.samples - index * self.chunk
+            if uniform:
+                return stream.normal_but(uniform, dimensions, self.chunk)[:, :left]
+            return stream.normal(dimensions, self.chunk)[:, :left]
+        spread_evenly = stream.sobol if self.draws == "sobol" else stream.latin_hypercube
+        return as_normal(spread_evenly(dimensions, self.chunk), set(range(dimensions)) - {*uniform})
 
     def next_stop(self, chunks_done: int) -> int:
         """The next count of chunks at which a design may stop. Nothing but the plan decides it."""
@@ -74,3 +92,17 @@ class Plan:
         while stop <= chunks_done:
             stop = math.ceil(stop * _STOP_SPACING) if self.target_cov else 2 * stop
         return min(stop, self.chunks)
+
+
+def as_normal(points: Tensor, rows: Collection[int]) -> Tensor:
+    """Points [n, ...] with Φ⁻¹(p) in place of the p in some rows."""
+    if len(rows) == len(points):
+        return torch.special.ndtri(points)
+    return torch.stack([torch.special.ndtri(x) if i in rows else x for i, x in enumerate(points)])
+
+
+def as_uniform(points: Tensor, rows: Collection[int]) -> Tensor:
+    """Points [n, ...] with Φ(u) in place of the u in some rows."""
+    if not rows:
+        return points
+    return torch.stack([cdf(x) if i in rows else x for i, x in enumerate(points)])

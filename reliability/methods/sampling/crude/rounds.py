@@ -4,7 +4,9 @@ Within a round, threads and ranks each count their own chunks. After it, the cou
 order of the chunks, designs that are done drop out, and the checkpoint is written.
 """
 
+import logging
 from collections.abc import Callable
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -13,16 +15,24 @@ from reliability.methods.execution import MOST_DETAILS, Run, rows_of
 from reliability.methods.sampling.answer import Answer
 from reliability.methods.sampling.crude.counting import Counter
 from reliability.methods.sampling.crude.counts import DRAWN, FAILED, NAN, Counts
-from reliability.methods.sampling.crude.plan import Plan
+from reliability.methods.sampling.crude.plan import Plan, as_normal, as_uniform
+from reliability.methods.sampling.crude.strips import MANY_DESIGNS, trial_draws
 from reliability.methods.sampling.history import MOST_DESIGNS_WITH_HISTORY, History
 from reliability.numerics.normal import DTYPE
+from reliability.problem.batch import Batch
 from reliability.runtime.devices import thread_map
 from reliability.runtime.session import current
 
-_VALUES_A_ROUND = 1 << 28  # of g: a second or two of work between checkpoints
+log = logging.getLogger("betagrad")
+
+# Of g: a second or so of work between checkpoints. Each round makes the host wait for a GPU.
+_VALUES_A_ROUND = {"cpu": 1 << 28, "cuda": 1 << 33}
 _DESIGNS_LIKE_A_COORDINATE = 8  # drawing and mapping a coordinate costs about as much as these
 _CHUNKS_A_THREAD = 2  # in a round, at least
-_WORTH_TIMING = 5e7  # values of g; fewer take under a second, and cannot repay compiling
+# Values of g. Fewer take under a second, and cannot repay compiling.
+_WORTH_TIMING = {"cpu": 5e7, "cuda": 1e9}
+_WORTH_A_TAPE = 2e6  # values of g; recording and checking a tape takes as long as half of these
+_SAMPLES_WORTH_A_TAPE = 4096  # many times those of its check
 # The designs that are still active get a batch of their own once they are a quarter of those
 # counted. Sooner would not repay the loss of a grid's shared terms, or of its kernel.
 _SHRINK_AT = 4
@@ -33,9 +43,13 @@ class BlockSampler:
 
     Args:
         compiling: "auto", "true" or "false".
+        precision: "auto", "float64" or "mixed".
+
+    Attributes:
+        is_mixed: Whether the block starts in mixed precision.
     """
 
-    def __init__(self, run: Run, rows: slice, plan: Plan, compiling: str) -> None:
+    def __init__(self, run: Run, rows: slice, plan: Plan, compiling: str, precision: str) -> None:
         self._problem = run.problem
         self._threads = run.threads
         self._plan = plan
@@ -44,8 +58,12 @@ class BlockSampler:
         self._session = current()
         self._name = self._session.next_call()
         self._stops_at_nan = run.problem.on_nan == "stop"
-        self._batch = run.problem.batch(rows)
+        self._precision = precision
+        self._rows = rows
+        self._uniform: frozenset[int] = frozenset()  # the coordinates that are not drawn as normal
         self._counter = self._counter_for_all()
+        self._batch = self._counter.batch
+        self.is_mixed = self._counter.is_mixed
         self._counted = torch.arange(self._batch.size, device=self._batch.device)  # by the counter
         self._counts, self._chunks_done = self._resume()
         self._history = History()
@@ -54,14 +72,12 @@ class BlockSampler:
         """Run the plan to its end, or until no design is active. `advance` is told of chunks."""
         plan = self._plan
         advance(self._chunks_done)
-        while self._chunks_done < plan.chunks and bool(self._counts.active.any()):
-            self._drop_finished_designs()
+        while self._chunks_done < plan.chunks and self._drop_finished_designs():
             self._consider_compiling()
             may_stop_early = plan.target_cov or self._problem.external
             stop = plan.next_stop(self._chunks_done) if may_stop_early else plan.chunks
             chunks = range(self._chunks_done, min(stop, self._chunks_done + self._round_size()))
-            for index, table in zip(chunks, self._count(chunks), strict=True):
-                self._add(index, table)
+            self._add(chunks, torch.stack(self._count(chunks)))
             self._chunks_done = chunks.stop
             self._finish_designs(at_stop=self._chunks_done == stop)
             self._save()
@@ -75,10 +91,40 @@ class BlockSampler:
         return answer
 
     def _counter_for_all(self) -> Counter:
-        shape = self._problem.grid_shape
-        if shape and self._batch.size == self._problem.size:
-            return Counter(self._problem.grid_batch(), shape, self._stops_at_nan)
-        return Counter(self._batch, (self._batch.size,), self._stops_at_nan)
+        problem, shape = self._problem, self._problem.grid_shape
+        if shape and len(range(problem.size)[self._rows]) == problem.size:
+            batch = problem.grid_batch()
+        else:
+            batch = problem.batch(self._rows)
+            shape = (batch.size,)
+        return self._counter_for(self._for_plain_draws(batch), shape, warns=not self._rows.start)
+
+    @cached_property
+    def _by_row(self) -> Batch:
+        """The block with its designs on one axis, from which some can be selected."""
+        return self._for_plain_draws(self._problem.batch(self._rows))
+
+    def _for_plain_draws(self, batch: Batch) -> Batch:
+        """With the quickest transform. A solver's stored calls were made through normal space."""
+        if batch.external:
+            return batch
+        transform, uniform = batch.transform.for_plain_draws()
+        self._uniform = frozenset(uniform)
+        return batch.with_transform(transform)
+
+    def _counter_for(self, batch: Batch, shape: tuple[int, ...], warns: bool = False) -> Counter:
+        """With a tape where that is asked for, or will pay."""
+        counter = Counter(batch, shape, self._stops_at_nan)
+        samples = self._plan.samples
+        is_long = samples >= _SAMPLES_WORTH_A_TAPE and samples * batch.size >= _WORTH_A_TAPE
+        pays = is_long and batch.size >= MANY_DESIGNS
+        must_mix = self._precision == "mixed"
+        if must_mix or pays:
+            trial = as_uniform(trial_draws(batch), self._uniform)
+            why_not_mixed = counter.use_tape(trial, mixed=self._precision != "float64")
+            if must_mix and why_not_mixed and warns:
+                log.warning("Running in float64, with the same answers: %s.", why_not_mixed)
+        return counter
 
     def _resume(self) -> tuple[Counts, int]:
         """The counts and the chunks done, from the first rank's checkpoint if it has one."""
@@ -95,15 +141,20 @@ class BlockSampler:
             is_final = self._chunks_done == self._plan.chunks
             self._session.save(self._name, self._counts.tensors() | done, is_final)
 
-    def _drop_finished_designs(self) -> None:
-        """Count only the active designs, once they are few enough. A solver is spared at once."""
+    def _drop_finished_designs(self) -> int:
+        """Count only the active designs, once they are few enough. A solver is spared at once.
+
+        Returns:
+            The number of active designs.
+        """
         active = rows_of(self._counts.active)
         counted = len(self._counted)
         few_enough = self._problem.external or _SHRINK_AT * len(active) <= counted
-        if few_enough and len(active) < counted:
-            self._counter = Counter(self._batch.select(active), (len(active),), self._stops_at_nan)
+        if few_enough and 0 < len(active) < counted:
+            self._counter = self._counter_for(self._by_row.select(active), (len(active),))
             self._counted = active
             self._compiling_decided = self._compiling != "auto"
+        return len(active)
 
     def _consider_compiling(self) -> None:
         """Decide once; or, under a target, again in each round as the work ahead grows."""
@@ -113,9 +164,11 @@ class BlockSampler:
         chunks_ahead = plan.chunks - self._chunks_done
         if plan.target_cov:  # nobody knows what is left; as much again as so far is a fair guess
             chunks_ahead = min(chunks_ahead, self._chunks_done)
-        if always or chunks_ahead * plan.chunk * len(self._counted) > _WORTH_TIMING:
+        values_ahead = chunks_ahead * plan.chunk * len(self._counted)
+        if always or values_ahead > _WORTH_TIMING[self._batch.device.type]:
             my_chunks = chunks_ahead / self._threads / self._session.ranks.size
-            self._counter.consider_compiling(lambda: self._draw(0), my_chunks, always)
+            samples = min(plan.chunk, plan.samples)
+            self._counter.consider_compiling(lambda: self._draw(0), samples, my_chunks, always)
             self._compiling_decided = always or self._counter.compiled or not plan.target_cov
 
     def _round_size(self) -> int:
@@ -123,11 +176,11 @@ class BlockSampler:
         if self._problem.external:
             return self._session.ranks.size
         like_designs = len(self._counted) + _DESIGNS_LIKE_A_COORDINATE * self._batch.dimensions
-        chunks = _VALUES_A_ROUND // (self._plan.chunk * like_designs)
+        chunks = _VALUES_A_ROUND[self._batch.device.type] // (self._plan.chunk * like_designs)
         return max(chunks, _CHUNKS_A_THREAD * self._threads) * self._session.ranks.size
 
     def _draw(self, index: int) -> Tensor:
-        return self._plan.draw(index, self._batch.dimensions, self._batch.device)
+        return self._plan.draw(index, self._batch.dimensions, self._uniform, self._batch.device)
 
     def _count(self, chunks: range) -> list[Tensor]:
         """The table of counts of each chunk. The ranks take the chunks in turn."""
@@ -142,18 +195,30 @@ class BlockSampler:
         by_rank = [theirs["tables"] for theirs in shared if theirs]
         return [by_rank[i % ranks.size][i // ranks.size] for i in range(len(chunks))]
 
-    def _add(self, index: int, table: Tensor) -> None:
-        """Add the counts of one chunk to those of the active designs."""
+    def _add(self, chunks: range, tables: Tensor) -> None:
+        """Add a round's counts, [chunks, counted designs, 4], to those of the active designs."""
         counts, counted = self._counts, self._counted
-        table = table * counts.active[counted, None]
-        first_nan = counted[(table[:, NAN] > 0) & (counts.table[counted, NAN] == 0)]
-        for row in first_nan[:MOST_DETAILS].tolist():
-            one = Counter(self._batch.select(slice(row, row + 1)), (1,), self._stops_at_nan)
-            counts.nan_point[row] = one.first_nan(self._draw(index))
-        counts.table[counted] += table
-        counts.squares[counted] += (table[:, FAILED] + table[:, NAN]) ** 2
-        if index == 0 or index + 1 == self._plan.next_stop(index):
-            self._note_history()
+        tables = tables * counts.active[counted, None]
+        self._note_first_nan(chunks, tables[..., NAN] > 0)
+        counts.squares[counted] += (tables[..., FAILED] + tables[..., NAN]).square().sum(0)
+        running_totals = counts.table[counted] + tables.cumsum(0)
+        for place, index in enumerate(chunks):
+            if index == 0 or index + 1 == self._plan.next_stop(index):
+                counts.table[counted] = running_totals[place]
+                self._note_history()
+        counts.table[counted] = running_totals[-1]
+
+    def _note_first_nan(self, chunks: range, has_nan: Tensor) -> None:
+        """Keep a draw for each design that meets its first NaN. `has_nan` is [chunks, counted]."""
+        is_first = has_nan.any(0) & (self._counts.table[self._counted, NAN] == 0)
+        places = rows_of(is_first)[:MOST_DETAILS]
+        if not len(places):
+            return
+        first_chunks = has_nan[:, places].long().argmax(0)
+        for row, chunk in torch.stack([self._counted[places], first_chunks], 1).tolist():
+            one = Counter(self._by_row.select(slice(row, row + 1)), (1,), self._stops_at_nan)
+            point = one.first_nan(self._draw(chunks[chunk]))
+            self._counts.nan_point[row] = as_normal(point, self._uniform)
 
     def _finish_designs(self, at_stop: bool) -> None:
         """End the designs that NaN has spoiled, and those that have reached the target."""
