@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import torch
@@ -68,9 +68,7 @@ class Stream:
         `count` must be even.
         """
         draws = torch.empty(rows, count, dtype=DTYPE, device=self.device)
-        for is_uniform, run in itertools.groupby(range(rows), lambda row: row in uniform_rows):
-            first, *others = run
-            block = draws[first : first + 1 + len(others)]
+        for is_uniform, block in runs_of_rows(draws, uniform_rows):
             if isinstance(self._generator, torch.Generator):
                 fill = block.uniform_ if is_uniform else block.normal_
                 fill(generator=self._generator)
@@ -111,6 +109,13 @@ class Stream:
         # A random fraction fills in below the 30 bits, which alone would cut off the far tails.
         filled_in = points[:, :count] + self.uniform(dimensions, count)
         return _inside_unit_interval(filled_in / 2**engine.MAXBIT)
+
+
+def runs_of_rows(points: Tensor, chosen: Collection[int]) -> Iterator[tuple[bool, Tensor]]:
+    """Each run of neighbouring rows that are all `chosen` or all not, and which of the two."""
+    for is_chosen, run in itertools.groupby(range(len(points)), chosen.__contains__):
+        rows = list(run)
+        yield is_chosen, points[rows[0] : rows[-1] + 1]
 
 
 def _inside_unit_interval(p: Tensor) -> Tensor:

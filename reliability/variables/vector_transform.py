@@ -15,6 +15,7 @@ from torch import Tensor
 
 from reliability.variables.subspace import Subspace
 from reliability.variables.transform import Correlation, PhysicalPoint, Transform
+from reliability.variables.uniform_curves import from_uniform
 from reliability.variables.vector import Vector
 
 
@@ -80,6 +81,16 @@ class VectorTransform(Transform):
         for (name, vector), part in zip(self.vectors.items(), prepared, strict=False):
             x[name] = vector.finish(part).movedim(0, -1)
         return {name: x[name] for name in self.names}
+
+    def for_plain_draws(self) -> tuple["VectorTransform", tuple[int, ...]]:
+        scalars, places = self.scalars.for_plain_draws() if self.scalars else (None, ())
+        uniform = [self._scalar_places[place] for place in places]
+        vectors = dict(self.vectors)
+        for name, vector in self.vectors.items():
+            if not vector.correlated and (quicker := from_uniform(vector.marginal)):
+                vectors[name] = replace(vector, marginal=quicker)
+                uniform += self.coordinates[name]
+        return VectorTransform(self.names, vectors, scalars), tuple(sorted(uniform))
 
     def restricted_to(
         self, names: Collection[str], device: torch.device

@@ -51,7 +51,7 @@ def survivors(u: Tensor, batch: Batch) -> tuple[Tensor, list[Tensor]]:
     """What is compiled where there is no tape: the count of g > 0, or NaN if any g is NaN."""
     prepared = batch.transform.prepare(u)
     g = batch.margin(batch.transform.finish(prepared))
-    g = g.expand(torch.broadcast_shapes(g.shape, u.shape[1:]))
+    g, _ = torch.broadcast_tensors(g, u[0])
     is_safe = g.clamp(0, 1).ceil()  # unlike a comparison, this passes NaN on
     return is_safe.sum(-1), prepared
 

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.numerics.normal import cdf
-from reliability.numerics.streams import Stream
+from reliability.numerics.streams import Stream, runs_of_rows
 from reliability.problem.standard import StandardProblem
 
 DRAWS = ("random", "sobol", "lhs")
@@ -96,13 +96,10 @@ class Plan:
 
 def as_normal(points: Tensor, rows: Collection[int]) -> Tensor:
     """Points [n, ...] with Φ⁻¹(p) in place of the p in some rows."""
-    if len(rows) == len(points):
-        return torch.special.ndtri(points)
-    return torch.stack([torch.special.ndtri(x) if i in rows else x for i, x in enumerate(points)])
+    runs = runs_of_rows(points, rows)
+    return torch.cat([torch.special.ndtri(x) if is_chosen else x for is_chosen, x in runs])
 
 
 def as_uniform(points: Tensor, rows: Collection[int]) -> Tensor:
     """Points [n, ...] with Φ(u) in place of the u in some rows."""
-    if not rows:
-        return points
-    return torch.stack([cdf(x) if i in rows else x for i, x in enumerate(points)])
+    return torch.cat([cdf(x) if is_chosen else x for is_chosen, x in runs_of_rows(points, rows)])

@@ -141,7 +141,8 @@ class _Recorder(TorchFunctionMode):
         if not self._is_complete or id(g) not in self._random:
             return None
         draws = self._values[0].numel()
-        shared, by_design = [], []
+        shared: list[Step] = []
+        by_design: list[Step] = []
         for step in self._steps:
             is_shared = shares_terms and self._values[step.result].numel() == draws
             (shared if is_shared else by_design).append(step)
