@@ -18,7 +18,7 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem.checked import CPU
 from reliability.problem.file import ProblemFile
 from reliability.problem.problem import Problem, checked, doubts
-from reliability.report import drawing, simulation
+from reliability.report import simulation
 from reliability.report.calculation.sections import add_calculations
 from reliability.report.choice_sections import add_choice
 from reliability.report.findings import Findings
@@ -79,7 +79,7 @@ def _run_and_write(
     designs = 0 if problem is None else len(problem)
     output = None
     if launched_rank() == 0:
-        output = Output("simulate", settings, device, room=_BYTES_PER_DESIGN * designs)
+        output = Output("simulate", settings, room=_BYTES_PER_DESIGN * designs)
     identity = None if problem is None else identity_of(problem)
     with session(settings, device, identity):
         findings = job()
@@ -137,7 +137,6 @@ def _analyse(problem: Problem, question: Question | None, settings: dict[str, An
     if check is not None:
         simulation.add_cross_check(findings, check, result.method[0])
     findings.record["method"] = method_name
-    drawing.begin(findings)
 
     first_order: FormResult | str | None = result if isinstance(result, FormResult) else None
     if with_sensitivities and first_order is None:  # FORM's result has its own

@@ -16,7 +16,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-import torch
 from hydra.core.hydra_config import HydraConfig
 
 from reliability.app.run_folder import RunFolder
@@ -27,6 +26,7 @@ from reliability.report import drawing
 from reliability.report.findings import Findings
 from reliability.report.page import report_files
 from reliability.report.terminal import print_findings
+from reliability.runtime.device_choice import devices_used
 from reliability.tables.writer import write_csv, write_excel_csv, write_workbook
 from reliability.version import __version__
 
@@ -47,13 +47,10 @@ class Output:
     Args:
         program: "simulate" or "train".
         settings: The run's settings, which run.json records.
-        device: Where the work is done.
         room: About how many bytes the results will take.
     """
 
-    def __init__(
-        self, program: str, settings: dict[str, Any], device: torch.device, room: int = 0
-    ) -> None:
+    def __init__(self, program: str, settings: dict[str, Any], room: int = 0) -> None:
         self.folder = Path(HydraConfig.get().runtime.output_dir)
         self._wants_report = flag("report", settings["report"])
         self._write_table = _table_writer(choice("csv", settings.get("csv", "plain"), CSV_STYLES))
@@ -63,7 +60,6 @@ class Output:
             "command": _command_line(program),
             "started": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             "seed": settings["seed"],
-            "device": str(device),
             "versions": _versions(),
             "settings": settings,
         }
@@ -81,8 +77,9 @@ class Output:
             The exit status: 0 if every design has an answer, and 1 if not.
         """
         folders = folders or {}
-        drawing.begin(findings)
-        run = self._run | findings.record | {"answered": findings.answered}
+        drawing.begin(findings.plots)
+        devices = devices_used(self._run["settings"]["device"])
+        run = self._run | devices | findings.record | {"answered": findings.answered}
         folder = RunFolder(self.folder)
         try:
             files = self._write_numbers(findings, folders, run, folder)

@@ -5,6 +5,7 @@ samples or 1], or has no axes. A vector is [designs or 1, samples or 1, N], or j
 """
 
 from collections.abc import Collection, Mapping
+from itertools import zip_longest
 
 import torch
 from torch import Tensor
@@ -17,7 +18,10 @@ def shape_of_points(values: Mapping[str, Tensor], vectors: Collection[str]) -> t
     shapes = [
         value.shape[:-1] if name in vectors else value.shape for name, value in values.items()
     ]
-    return torch.broadcast_shapes(*shapes)
+    # Not `torch.broadcast_shapes`, whose first call imports SymPy, which takes a fifth of a second.
+    axes = zip_longest(*(shape[::-1] for shape in shapes), fillvalue=1)
+    lengths = [next((length for length in axis if length != 1), 1) for axis in axes]
+    return torch.Size(lengths[::-1])
 
 
 def expanded(

@@ -5,6 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from reliability.report.canvas import thinned
+
+Slices = list[tuple[str, np.ndarray]]  # as `Layout.slices` gives them
+MOST_VALUES = 300  # along one axis of a plot; of more, an even spread is shown
+
 # Where β lies from the number that is shown for it.
 ABOVE = 1
 EXACT = 0
@@ -20,6 +25,15 @@ def has_text(axis: np.ndarray) -> bool:
 def value_text(value: Any, digits: int) -> str:
     """One value of an axis: a number to some significant digits, or a text as it is."""
     return str(value) if isinstance(value, str) else f"{value:.{digits}g}"
+
+
+def spread(values: np.ndarray, most: int) -> np.ndarray:
+    """The positions of at most `most` of the values, from the least value to the greatest.
+
+    Texts stay in the order in which they were stated.
+    """
+    order = np.arange(len(values)) if has_text(values) else np.argsort(values)
+    return np.array(thinned(order.tolist(), most))
 
 
 @dataclass(eq=False)

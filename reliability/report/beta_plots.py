@@ -6,8 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reliability.report.beta_grid import ABOVE, BELOW, EXACT, BetaGrid, has_text, value_text
-from reliability.report.canvas import BLUE, RED, panels, shades, thinned, write_in_cell
+from reliability.report.beta_grid import (
+    ABOVE,
+    BELOW,
+    EXACT,
+    MOST_VALUES,
+    BetaGrid,
+    Slices,
+    has_text,
+    spread,
+    value_text,
+)
+from reliability.report.beta_maps import has_contour, maps
+from reliability.report.canvas import BLUE, RED, panels, shades, thinned
 from reliability.report.findings import Plot
 
 if TYPE_CHECKING:
@@ -15,26 +26,15 @@ if TYPE_CHECKING:
 
     from reliability.report.grid import Layout
 
-Slices = list[tuple[str, np.ndarray]]  # as `Layout.slices` gives them
 
 # What stays legible on a page. Of more, an even spread is shown.
 _MOST_CURVE_PANELS = 12
 _MOST_MAP_PANELS = 36
 _MOST_CURVES = 8  # in one panel
 _MOST_DOTS = 40
-_MOST_VALUES = 300  # along one axis
-_MOST_NAMES = 40  # upright, under a map
 
+_TITLE_WIDTH = 24  # characters
 _CROWDED_CURVE = 30  # with this many points, their markers would merge
-_MOST_NUMBERED_CELLS = 160  # in a smaller cell, β's digits do not fit
-_MOST_LARGE_MAPS = 9  # more are drawn smaller
-_LARGE_MAP_COLUMNS = 3
-
-# A map's colours span at most this much of β on each side of their centre, so that one extreme
-# design does not wash the others out.
-_MOST_REACH = 4.0
-_SPARE_REACH = 0.1  # keeps the span open where every β is the same
-_DARK_SHARE = 0.6  # of the reach: further from the target, a cell needs white text
 
 
 def beta_plots(layout: "Layout") -> list[Plot]:
@@ -58,7 +58,7 @@ def _dot_plot(layout: "Layout") -> Plot:
     caption = "β, with its 95% interval if it was sampled."
     rows = np.arange(len(layout.beta))
     if len(rows) > _MOST_DOTS:
-        rows = _spread(layout.shown, _MOST_DOTS)
+        rows = spread(layout.shown, _MOST_DOTS)
         caption += f" {_MOST_DOTS} designs, spread over the range."
     names = [textwrap.shorten(layout.name_of(row), 70) for row in rows.tolist()]
     draw = partial(_dots, layout.numbers(), rows, names)
@@ -79,7 +79,7 @@ def _curve_plot(layout: "Layout", slices: Slices, names: list[str]) -> Plot:
 
 def _map_plot(layout: "Layout", slices: Slices) -> Plot:
     caption = "β over two parameters."
-    if _has_contour(layout):
+    if has_contour(layout):
         caption += " The black line is the target; blue meets it."
     elif layout.target is not None:
         caption += " Blue meets the target."
@@ -88,7 +88,7 @@ def _map_plot(layout: "Layout", slices: Slices) -> Plot:
     if ((layout.status != "ok") & (layout.bound == EXACT)).any():
         caption += " A β with * has a status other than ok."
     caption += _note_on_panels(slices, _MOST_MAP_PANELS)
-    draw = partial(_maps, layout.numbers(), thinned(slices, _MOST_MAP_PANELS))
+    draw = partial(maps, layout.numbers(), thinned(slices, _MOST_MAP_PANELS))
     return Plot("beta_map", draw, caption, is_portable=True)
 
 
@@ -123,12 +123,12 @@ def _dots(layout: BetaGrid, rows: np.ndarray, names: list[str]) -> "Figure":
 def _curves(layout: BetaGrid, slices: Slices, names: list[str]) -> "Figure":
     """β against the first axis, with a curve for each value of the second, if there is one."""
     (x_name, x), *other_axes = ((name, layout.axes[name]) for name in names)
-    along = _spread(x, _MOST_VALUES)
+    along = spread(x, MOST_VALUES)
     legend_title = None
     labels: dict[int, str | None] = {0: None}  # by position on the second axis
     if other_axes:
         legend_title, values = other_axes[0]
-        labels = {column: value_text(values[column], 4) for column in _spread(values, _MOST_CURVES)}
+        labels = {column: value_text(values[column], 4) for column in spread(values, _MOST_CURVES)}
 
     figure, axes = panels(len(slices), columns=3, height=1.9, sharex=True, sharey=True)
     for ax, (title, grid) in zip(axes, slices, strict=True):
@@ -138,7 +138,8 @@ def _curves(layout: BetaGrid, slices: Slices, names: list[str]) -> "Figure":
         if layout.target is not None:
             ax.axhline(layout.target, **_target_style(layout.target))
         ax.grid(alpha=0.25)
-        _set_title(ax, title, width=24)
+        # At a fixed height, or Matplotlib measures every label to find one.
+        ax.set_title(textwrap.fill(title, _TITLE_WIDTH), fontsize=7.5, y=1)
     figure.supxlabel(x_name, fontsize=9)
     figure.supylabel("β", fontsize=9)
     handles, texts = axes[0].get_legend_handles_labels()
@@ -152,101 +153,12 @@ def _draw_curve(
     """β of the designs at `rows` against `x`, with a band for intervals and triangles at bounds."""
     marker = "o" if len(x) < _CROWDED_CURVE else ""
     ax.plot(x, layout.beta[rows], color=colour, marker=marker, ms=3, lw=1.3, label=label)
-    ax.fill_between(x, *_intervals(layout, rows), color=colour, alpha=0.2, lw=0)
+    if layout.has_intervals:
+        ax.fill_between(x, *_intervals(layout, rows), color=colour, alpha=0.2, lw=0)
     for side, triangle in ((ABOVE, "^"), (BELOW, "v")):
         chosen = layout.bound[rows] == side
         if chosen.any():
             ax.plot(x[chosen], layout.shown[rows][chosen], triangle, color=colour, mfc="none")
-
-
-def _maps(layout: BetaGrid, slices: Slices) -> "Figure":
-    """β in colour over the first two axes, with a panel for each setting of the others."""
-    (x_name, x), (y_name, y) = list(layout.axes.items())[:2]
-    across = _spread(x, _MOST_VALUES)
-    up = _spread(y, _MOST_VALUES)
-    centre = float(np.nanmedian(layout.shown)) if layout.target is None else layout.target
-    furthest = float(np.nanmax(np.abs(layout.shown - centre)))
-    reach = min(_MOST_REACH, furthest) + _SPARE_REACH
-
-    alone = len(slices) == 1
-    large = len(slices) <= _MOST_LARGE_MAPS
-    columns = _LARGE_MAP_COLUMNS if large else _small_map_columns(layout)
-    height = 1.9 if large else 1.5
-    figure, axes = panels(len(slices), columns, height, sharex=True, sharey=True)
-    for ax, (title, grid) in zip(axes, slices, strict=True):
-        rows = grid[np.ix_(across, up)].T
-        image = _draw_map(ax, layout, rows, centre, reach)
-        if alone and rows.size <= _MOST_NUMBERED_CELLS:
-            _number_cells(ax, layout, rows, centre, reach)
-        _set_title(ax, title, width=26 if large else 14)
-
-    most_ticks = 12 if alone else 6
-    most_across = _MOST_NAMES if alone and has_text(x) else most_ticks
-    axes[0].set_xticks(*_ticks(x[across], most_across))
-    axes[0].set_yticks(*_ticks(y[up], most_ticks))
-    for ax in axes:
-        ax.tick_params(labelsize=9 if alone else 7)
-        ax.tick_params(axis="x", rotation=0 if large and not has_text(x) else 90)
-    figure.supxlabel(x_name, fontsize=9)
-    figure.supylabel(y_name, fontsize=9)
-    bar_length = 1 if len(slices) <= _LARGE_MAP_COLUMNS else 0.4  # of the height of the panels
-    figure.colorbar(image, ax=axes, label="β", extend="both", shrink=bar_length, aspect=30)
-    return figure
-
-
-def _small_map_columns(layout: BetaGrid) -> int:
-    """Four to six. A multiple of the last axis's length keeps like panels under each other."""
-    last_axis = list(layout.axes.values())[-1]
-    for columns in (6, 5):
-        if columns % len(last_axis) == 0:
-            return columns
-    return 4
-
-
-def _has_contour(layout: BetaGrid) -> bool:
-    """Whether a map marks the target by a line. None can pass between two texts."""
-    return layout.target is not None and not any(map(has_text, list(layout.axes.values())[:2]))
-
-
-def _draw_map(ax: Any, layout: BetaGrid, rows: np.ndarray, centre: float, reach: float) -> Any:
-    """Colour the designs at `rows` [up, across] from β = centre ± reach. Returns the image."""
-    from matplotlib.colors import Normalize
-
-    beta = layout.shown[rows]
-    colours = "viridis" if layout.target is None else "RdBu"
-    scale = Normalize(centre - reach, centre + reach)
-    image = ax.imshow(beta, cmap=colours, norm=scale, origin="lower", aspect="auto")
-
-    if (layout.bound[rows] != EXACT).any():
-        y_edges, x_edges = (np.arange(cells + 1) - 0.5 for cells in rows.shape)
-        bounds = np.ma.masked_equal(layout.bound[rows], EXACT)
-        ax.pcolor(x_edges, y_edges, bounds, hatch="///", facecolor="none", edgecolor="#999", lw=0)
-    if _has_contour(layout) and (beta < centre).any() and (beta > centre).any():
-        ax.contour(beta, [centre], colors="black", linewidths=1.2)
-    return image
-
-
-def _number_cells(ax: Any, layout: BetaGrid, rows: np.ndarray, centre: float, reach: float) -> None:
-    for (up, across), row in np.ndenumerate(rows):
-        offset = layout.shown[row] - centre
-        # Without a target the colours are dark at the low end, and with one at both ends.
-        dark = offset < 0 if layout.target is None else abs(offset) > _DARK_SHARE * reach
-        write_in_cell(ax, across, up, layout.status_flag(row) + layout.number(row), on_dark=dark)
-
-
-def _ticks(values: np.ndarray, most: int) -> tuple[list[int], list[str]]:
-    """The positions and the labels of ticks, for a map's axis that has a cell for each value."""
-    positions = thinned(list(range(len(values))), most)
-    return positions, [value_text(values[position], 3) for position in positions]
-
-
-def _spread(values: np.ndarray, most: int) -> np.ndarray:
-    """The positions of at most `most` of the values, from the least value to the greatest.
-
-    Texts stay in the order in which they were stated.
-    """
-    order = np.arange(len(values)) if has_text(values) else np.argsort(values)
-    return np.array(thinned(order.tolist(), most))
 
 
 def _intervals(layout: BetaGrid, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -256,7 +168,3 @@ def _intervals(layout: BetaGrid, rows: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _target_style(target: float) -> dict[str, Any]:
     return {"color": RED, "ls": "--", "lw": 1, "label": f"target {target:.3g}"}
-
-
-def _set_title(ax: Any, title: str, width: int) -> None:
-    ax.set_title(textwrap.fill(title, width), fontsize=7.5)

@@ -13,7 +13,7 @@ GREY = "#566070"
 # In inches.
 WIDTH = 7.4  # the text width of a printed page
 _LEAST_HEIGHT = 3.6
-_MARGINS = 0.7  # for the titles and labels above and below the panels
+MARGINS = 0.7  # for the titles and labels above and below the panels
 
 _LIGHTEST_SHADE = 0.88  # of viridis, whose yellow end is too faint on white
 
@@ -36,7 +36,7 @@ def panels(
 
     columns = min(count, columns)
     rows = math.ceil(count / columns)
-    figure = Figure((WIDTH, max(_LEAST_HEIGHT, rows * height + _MARGINS)), layout="constrained")
+    figure = Figure((WIDTH, max(_LEAST_HEIGHT, rows * height + MARGINS)), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in range(count, len(axes)):
         axes[spare].set_visible(False)

@@ -4,24 +4,26 @@ Matplotlib is pure Python for the most part, so a thread would gain nothing. The
 only ever a short cut: a plot that it does not deliver, for any reason, is drawn in the first.
 """
 
+import gc
 import io
 import os
 import pickle
 import subprocess
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from reliability.report.findings import Findings, Plot
+from reliability.report.findings import Plot
 from reliability.runtime.cores import usable_cores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DOTS_PER_INCH = 130
 _STYLE = {
     "font.size": 9,
     "text.parse_math": False,  # users' names are not TeX
@@ -41,8 +43,13 @@ def render(draw: Callable[[], "Figure"]) -> bytes:
 
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        figure = draw()
+        figure.set_dpi(_DOTS_PER_INCH)
+        if layout := figure.get_layout_engine():  # left to `savefig`, it costs a whole draft
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         content = io.BytesIO()
-        draw().savefig(content, format="png", dpi=130, pil_kwargs={"compress_level": 3})
+        figure.savefig(content, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     return content.getvalue()
 
 
@@ -104,12 +111,11 @@ def second_process(wanted: bool) -> Iterator[None]:
             process.close()
 
 
-def begin(findings: Findings) -> None:
+def begin(plots: Iterable[Plot]) -> None:
     """Hand the second process, if there is one, the plots that it does not have yet."""
     if process := _second.get():
-        for section in findings.sections:
-            for plot in section.plots if section.report else ():
-                process.begin(plot)
+        for plot in plots:
+            process.begin(plot)
 
 
 def image_of(plot: Plot) -> bytes:
@@ -124,6 +130,7 @@ def serve() -> None:
 
     replies = sys.stdout.buffer
     sys.stdout = sys.stderr
+    gc.disable()  # it lives for a few plots
     render(lambda: panels()[0])  # loads Matplotlib and its fonts, while there is nothing else to do
     while True:
         pickle.dump(render(pickle.load(sys.stdin.buffer)), replies)

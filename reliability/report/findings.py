@@ -64,3 +64,8 @@ class Findings:
     tables: dict[str, "DataFrame"] = field(default_factory=dict)
     record: dict[str, Any] = field(default_factory=dict)
     answered: bool = True
+
+    @property
+    def plots(self) -> list[Plot]:
+        """Those of the report, in order."""
+        return [plot for section in self.sections if section.report for plot in section.plots]

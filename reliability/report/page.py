@@ -24,18 +24,19 @@ def report_files(findings: Findings, run: dict[str, Any]) -> dict[str, bytes]:
     """
     import jinja2
 
-    files: dict[str, bytes] = {}
-    sections = []
-    for section in findings.sections:
-        if not section.report:
-            continue
-        drawn = _draw_plots(section.plots)
-        files |= {_file_of(plot): image for plot, image in drawn}
-        images = [(plot, base64.b64encode(image).decode()) for plot, image in drawn]
-        rows = [] if section.table is None else rows_of(section.table, MOST_ROWS)
-        sections.append((section, images, rows, _markup(section)))
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    shown = [section for section in findings.sections if section.report]
+    tables = [[] if x.table is None else rows_of(x.table, MOST_ROWS) for x in shown]
+    markups = [_markup(section) for section in shown]
+
+    files: dict[str, bytes] = {}
+    sections = []
+    for section, rows, markup in zip(shown, tables, markups, strict=True):
+        drawn = _draw_plots(section.plots)  # last, since another process may still be drawing them
+        files |= {_file_of(plot): image for plot, image in drawn}
+        images = [(plot, base64.b64encode(image).decode()) for plot, image in drawn]
+        sections.append((section, images, rows, markup))
     page = template.render(
         findings=findings, sections=sections, run=run, tone=tone, open_rows=_OPEN_ROWS
     )

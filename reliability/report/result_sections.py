@@ -8,7 +8,6 @@ import numpy as np
 from reliability.problem.problem import Problem, checked
 from reliability.report import plots
 from reliability.report.beta_grid import value_text
-from reliability.report.beta_plots import beta_plots
 from reliability.report.canvas import thinned
 from reliability.report.findings import Plot, Section
 from reliability.report.grid import Layout
@@ -161,7 +160,9 @@ def _summary_of(layout: Layout, rows: np.ndarray) -> dict[str, Any]:
     return line
 
 
-def every_design(result: Result, layout: Layout, results: "DataFrame") -> Section:
+def every_design(
+    result: Result, layout: Layout, results: "DataFrame", of_beta: list[Plot]
+) -> Section:
     """The whole table of results, under the plots of β."""
     text = "pf_low and pf_high bound a 95% interval." if layout.has_intervals else ""
     if "pf_unseen" in result.diagnostics:
@@ -171,7 +172,7 @@ def every_design(result: Result, layout: Layout, results: "DataFrame") -> Sectio
         results.insert(
             results.columns.get_loc("pf_high") + 1, "pf_unseen", unseen, allow_duplicates=True
         )
-    return Section("Results", text, results, beta_plots(layout))
+    return Section("Results", text, results, of_beta)
 
 
 def convergence(result: Result, layout: Layout) -> Section:

@@ -14,11 +14,13 @@ from reliability.problem.describe import describe
 from reliability.problem.problem import doubts
 from reliability.report import (
     cross_check_sections,
+    drawing,
     fit_sections,
     result_sections,
     sensitivity_sections,
     sizing_sections,
 )
+from reliability.report.beta_plots import beta_plots
 from reliability.report.findings import Findings
 from reliability.report.grid import Layout
 from reliability.report.problem_sections import problem_sections
@@ -36,12 +38,14 @@ def result_findings(result: Result, row: int | None = None) -> Findings:
     """
     problem = result.problem
     layout = Layout(result)
+    plots = beta_plots(layout)
+    drawing.begin(plots)  # they take the longest of all that is written
     tables = result.tables()
     shown = result_sections.under_own_headers(tables["results"], problem)
     sections = [
         result_sections.overview(layout, shown),
         *problem_sections(problem),
-        result_sections.every_design(result, layout, shown),
+        result_sections.every_design(result, layout, shown, plots),
     ]
     if convergence_of(result) is not None and not np.isnan(layout.beta).all():
         sections.append(result_sections.convergence(result, layout))

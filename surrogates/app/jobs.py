@@ -27,7 +27,8 @@ from surrogates.training.validation import add_nested, cross_validate, folds_of
 
 def run_prediction(settings: dict[str, Any]) -> int:
     """Predict a table, write the run's folder, and return the exit status."""
-    output = Output("train", settings, resolve_device(settings["device"]))
+    resolve_device(settings["device"])  # refuses a GPU that is not there
+    output = Output("train", settings)
     return output.write(_predict(settings["predict"]))
 
 
@@ -35,7 +36,7 @@ def run_training(kind: str, file: ProblemFile | None, settings: dict[str, Any]) 
     """The same for training, on data of this `kind` from a problem's `file`, or else on a table."""
     device = resolve_device(settings["device"])
     source = TableSource(settings) if file is None else ProblemSource(kind, file, settings)
-    output = Output("train", settings, device)
+    output = Output("train", settings)
     learners, candidates = _learners(settings)
     training = _training(settings, output.folder)
     with session(settings, device, source.identity):

@@ -10,7 +10,6 @@ from reliability.report.calculation.sheet import DIGITS, as_html, blocks_of
 from reliability.report.findings import Findings, Section
 from reliability.report.grid import Layout
 from reliability.report.shown_designs import shown_rows
-from reliability.report.structure_sections import structure_sections
 from reliability.results.form_result import FormResult
 from reliability.results.modes import modes_table
 from reliability.results.result import Result
@@ -37,13 +36,13 @@ def add_calculations(
     if not isinstance(first_order, FormResult):
         why = _why_no_form(result, first_order)
         findings.sections += mode_sections.absent(result, why)
-        findings.sections += structure_sections(result, None, rows)
+        findings.sections += _structures(result, None, rows)
         findings.sections += _calculations(result, None, rows, f"There is no design point. {why}")
         return
     if first_order.components:
         table = findings.tables["components"] = modes_table(first_order, result)
         findings.sections += mode_sections.of_designs(result, first_order, table, rows)
-    findings.sections += structure_sections(result, first_order, rows)
+    findings.sections += _structures(result, first_order, rows)
     method = first_order.method[0].upper()
     source = f"A design point is the likeliest point with a margin of zero, as {method} found it."
     if checked(result.problem).external:
@@ -52,6 +51,15 @@ def add_calculations(
             f"by {SAME_CALL:.1%} at most."
         )
     findings.sections += _calculations(result, first_order, rows, source)
+
+
+def _structures(result: Result, first_order: FormResult | None, rows: list[int]) -> list[Section]:
+    """The sections on structures. Only a problem with a model waits for their many modules."""
+    if not checked(result.problem).models:
+        return []
+    from reliability.report.structure_sections import structure_sections
+
+    return structure_sections(result, first_order, rows)
 
 
 def _why_no_form(result: Result, refusal: str | None) -> str:
