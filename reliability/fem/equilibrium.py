@@ -26,6 +26,10 @@ from torch import Tensor
 from reliability.fem.factors import FEWEST_FOR_ELIMINATION, Band, Factors
 from reliability.fem.layout import Indices, Layout
 
+# An elimination launches six kernels for each unknown, and blocks about as many for each block. On
+# a GPU, that outweighs the blocks' greater arithmetic while they hold fewer numbers than this.
+_FEW_NUMBERS_ON_A_GPU = 1 << 23
+
 
 class Pattern:
     """Which entries of B and of K may be other than zero. It is worked out once for a layout.
@@ -68,6 +72,13 @@ class Pattern:
         bands = (self.band, self.band_for_few)
         self.slots = {band: torch.as_tensor(band.slots, device=device) for band in bands}
 
+    def band_for(self, samples: int, device: torch.device) -> Band:
+        """How K is best stored for so many samples."""
+        are_few = samples < FEWEST_FOR_ELIMINATION
+        if device.type != "cpu":
+            are_few |= samples * self.band_for_few.size < _FEW_NUMBERS_ON_A_GPU
+        return self.band_for_few if are_few else self.band
+
 
 class Compatibility:
     """The matrix B.
@@ -109,8 +120,8 @@ class Compatibility:
     def factors(self, stiffness: Tensor) -> Factors:
         """Those of K, for the springs' stiffness k [springs, samples]."""
         pattern = self.pattern
-        are_few = max(stiffness.shape[1], self.entries.shape[1]) < FEWEST_FOR_ELIMINATION
-        band = pattern.band_for_few if are_few else pattern.band
+        samples = max(stiffness.shape[1], self.entries.shape[1])
+        band = pattern.band_for(samples, stiffness.device)
         if self._is_shared:
             return band.factors(torch.sparse.mm(self._assembly(band), stiffness))
         first, second = pattern.pairs

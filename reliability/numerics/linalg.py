@@ -8,6 +8,7 @@ pieces. Every tensor is [..., rows, columns]: a right side that is a vector need
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,7 +19,7 @@ def _in_pieces(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*matrices: Tensor, **options: Any) -> Any:
         batch = matrices[0].shape[:-2]
         if any(x.shape[:-2] != batch for x in matrices):
-            batch = torch.broadcast_shapes(*(x.shape[:-2] for x in matrices))
+            batch = torch.Size(np.broadcast_shapes(*(x.shape[:-2] for x in matrices)))
         if batch.numel() <= MOST_MATRICES:
             return function(*matrices, **options)
 

@@ -47,7 +47,8 @@ class Session:
 
     def next_call(self) -> str:
         """A name for one call of a method. A rerun makes the same calls in the same order."""
-        return f"call{next(self._calls)}-{self._device_type}"
+        name = f"call{next(self._calls)}"
+        return name if self._device_type == "cpu" else f"{name}-{self._device_type}"
 
     def on(self, device: torch.device) -> "Session":
         """The same session, for work on a device.

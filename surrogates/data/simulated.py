@@ -17,10 +17,11 @@ from reliability.numerics.quantiles import Array
 from reliability.numerics.streams import Stream
 from reliability.problem.case_plan import with_jumps
 from reliability.problem.checked import CPU
+from reliability.problem.device_choice import choose_device
 from reliability.problem.failure_modes import component_count, with_scaled_components
 from reliability.problem.problem import Problem, checked, with_same_models
 from reliability.results.result import Result
-from reliability.runtime.devices import resolve_device
+from reliability.runtime.device_choice import announce
 from surrogates.data.dataset import Dataset, assemble
 from surrogates.data.responses import require_slopes, responses_at, with_target
 from surrogates.data.whole_numbers import WholeNumbers
@@ -30,6 +31,7 @@ MAX_ROWS = 2_000_000  # a dataset is held in memory, once for each fold
 
 # The keys of the random streams. A solver's stored calls are found by these draws.
 _DESIGN_STREAM = 1
+_CALLS_A_DESIGN_POINT = 2000  # the plain values of g that cost as much as one search
 _RESPONSE_STREAM = 2
 _SCENARIO_STREAM = 3
 
@@ -158,12 +160,15 @@ def from_response(
         require_slopes(learned)
     check_entries(checked(problem).vocabulary.sizes)
     count = whole("data.samples", samples, 2, MAX_ROWS)
-    on_device = resolve_device(device)
     counted = counted or WholeNumbers.of(checked(problem).designs)
     sampled = _at_sobol_designs(problem, count, seed, counted)
-    u_star = _design_points(sampled, count, device)
+    # The design points are most of the work, unless the response itself is a solver's.
+    decisive = learned if checked(learned).external else sampled
+    choice = choose_device(decisive, device, _CALLS_A_DESIGN_POINT)
+    announce("sampling the response", choice)
+    u_star = _design_points(sampled, count, choice.device)
     reach = number("data.reach", reach, 0, _MAX_REACH)
-    u = _training_points(u_star, reach, Stream(on_device, seed, _RESPONSE_STREAM))
+    u = _training_points(u_star, reach, Stream(choice.device, seed, _RESPONSE_STREAM))
 
     rows = responses_at(with_target(sampled, target), u, gradients)
     dropped = {"the response was NaN or infinite, or its call failed": ~np.isfinite(rows.y)}
@@ -172,7 +177,7 @@ def from_response(
     return data if target else _with_tails_drawn_in(data)
 
 
-def _design_points(problem: Problem, count: int, device: str) -> Tensor:
+def _design_points(problem: Problem, count: int, device: torch.device) -> Tensor:
     """Each training point's design point u*, [n, count]. NaN where it is not cheap to find."""
     parts = checked(problem)
     shape = (parts.batch(CPU, slice(0, 1)).dimensions, count)
@@ -180,11 +185,11 @@ def _design_points(problem: Problem, count: int, device: str) -> Tensor:
     if is_costly or with_jumps(problem):
         u_star = None
     elif any(model.may_fail for model in parts.needed_models.values()):
-        u_star = _rough_design_points(problem, resolve_device(device))
+        u_star = _rough_design_points(problem, device)
     else:
         u_star = form(problem, device=device).u_coordinates
     if u_star is None:
-        return torch.full(shape, math.nan, dtype=DTYPE, device=resolve_device(device))
+        return torch.full(shape, math.nan, dtype=DTYPE, device=device)
     return u_star.T.expand(shape)
 
 

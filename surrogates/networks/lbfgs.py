@@ -125,11 +125,9 @@ def _try_a_step(theta: Tensor, state: _State, closure: Callable[[], Tensor], lr:
     state["count"] += 1
 
     state["loss"] = torch.where(accepted, loss, state["loss"])
-    failed = (~accepted).nonzero().flatten()
-    if len(failed):
-        theta[failed] = start[failed]
-        theta.grad[failed] = gradient[failed]
-    gradient.copy_(theta.grad)
+    torch.where(accepted[:, None], theta, start, out=theta)
+    torch.where(accepted[:, None], theta.grad, gradient, out=gradient)
+    theta.grad.copy_(gradient)
 
 
 def _inverse_hessian_times_gradient(state: _State) -> Tensor:

@@ -19,6 +19,11 @@ _LEAST_GAIN = 0.999  # a validation loss must fall below this share of the best 
 _SHUFFLE_STREAM = 7  # any key would do, but another would change every seeded result
 
 
+def needs_all_rows(optimizer: torch.optim.Optimizer) -> bool:
+    """Whether each of its steps must see every row, and not a batch of them."""
+    return isinstance(optimizer, LBFGS | torch.optim.LBFGS)
+
+
 class Fit(lightning.LightningModule):
     """One training step is one epoch. Each member keeps its best weights, and stops on its own.
 
@@ -85,11 +90,12 @@ class Fit(lightning.LightningModule):
         self._objective = Objective(
             self.stack, self.theta.data, largest, self.options, self.threads
         )
+        self._live = self._live_architectures()
 
     def training_step(self, batch: Any) -> None:
         """One epoch. The rows are the module's own, so Lightning's `batch` is not used."""
         running = self.running
-        live = self._architectures_with(running)
+        live = self._live
         self._optimise(live)
 
         training_loss = self._objective(self.training_rows, live, learn=False)
@@ -101,12 +107,13 @@ class Fit(lightning.LightningModule):
 
         self._step_scheduler(validation_loss)
         self._log_losses(losses, live)
-        self.trainer.should_stop = not bool(self.running.any())
+        self._live = self._live_architectures()
+        self.trainer.should_stop = not self._live
 
-    def _architectures_with(self, members: Tensor) -> list[int]:
-        """The architectures that have any member in this mask."""
-        by_architecture = members.view(len(self.stack.nets), -1)
-        return by_architecture.any(1).nonzero().flatten().tolist()
+    def _live_architectures(self) -> list[int]:
+        """Those that have a member still running. An epoch waits for the device only here."""
+        by_architecture = self.running.view(len(self.stack.nets), -1)
+        return [index for index, runs in enumerate(by_architecture.any(1).tolist()) if runs]
 
     def _optimise(self, live: list[int]) -> None:
         """One pass of the optimiser over the training rows."""
@@ -117,8 +124,7 @@ class Fit(lightning.LightningModule):
             self.theta.grad = self._objective.gradient
             return losses if isinstance(optimizer, LBFGS) else losses.sum()
 
-        needs_all_rows = isinstance(optimizer, LBFGS | torch.optim.LBFGS)
-        for rows in [self.training_rows] if needs_all_rows else self._batches():
+        for rows in [self.training_rows] if needs_all_rows(optimizer) else self._batches():
             optimizer.step(partial(loss_on, rows))
 
     def _batches(self) -> list[Rows]:
@@ -144,8 +150,8 @@ class Fit(lightning.LightningModule):
 
     def _keep_best(self, running: Tensor, validation_loss: Tensor) -> None:
         better = running & (validation_loss < self.best_loss)
-        self.best[better] = self.theta.detach()[better]
-        self.best_loss[better] = validation_loss[better]
+        self.best = torch.where(better[:, None], self.theta.detach(), self.best)
+        self.best_loss = torch.where(better, validation_loss, self.best_loss)
 
     def _step_scheduler(self, validation_loss: Tensor) -> None:
         scheduler = self.lr_schedulers()

@@ -35,6 +35,11 @@ class Rows:
         """x and a last column of ones, which a layer's biases multiply."""
         return torch.cat([self.x, torch.ones_like(self.y)], 1)
 
+    def to(self, device: torch.device) -> "Rows":
+        """The same rows on a device."""
+        slopes = None if self.slopes is None else self.slopes.to(device)
+        return Rows(self.x.to(device), self.y.to(device), self.weight.to(device), slopes)
+
     def of_split(self, split: int) -> "Rows":
         """The rows of one split alone."""
         own = slice(split, split + 1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from threadpoolctl import threadpool_limits
@@ -10,11 +10,12 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.problem.checked import CPU
-from reliability.runtime.devices import resolve_device, threads
+from reliability.runtime.device_choice import announce, by_size
+from reliability.runtime.devices import threads
 from reliability.runtime.session import current
 from surrogates.networks import runner
 from surrogates.networks.lbfgs import LBFGS
-from surrogates.networks.module import Fit
+from surrogates.networks.module import Fit, needs_all_rows
 from surrogates.networks.rows import Rows
 from surrogates.networks.settings import Net, Training
 from surrogates.networks.stack import Stack
@@ -33,6 +34,7 @@ _SEPARABLE = (
     torch.optim.Adamax,
 )
 
+_USUAL_STEPS = 1000  # of an optimiser, before early stopping ends the training
 _NO_FIT = 10  # a least loss above this is no fit, as a scaled target's variance is one at most
 
 
@@ -51,7 +53,11 @@ def train(
     They train together, or one by one if the optimiser would couple them.
     """
     splits = range(len(training_rows.x))
-    if _keeps_members_apart(training):
+    optimizer, scheduler = _trial_optimizer(training)
+    device = _device_for(nets, training_rows, training, optimizer)
+    training_rows = training_rows.to(device)
+    validation_rows = validation_rows.to(device)
+    if _keeps_members_apart(optimizer, scheduler):
         return _train_stack(nets, training_rows, validation_rows, splits, training, label)
 
     def alone(net: Net, split: int) -> Trained:
@@ -68,8 +74,8 @@ def train(
     return [[alone(net, split) for split in splits] for net in nets]
 
 
-def _keeps_members_apart(training: Training) -> bool:
-    """Whether members may share the optimiser. It is built once to see, which checks it too."""
+def _trial_optimizer(training: Training) -> tuple[torch.optim.Optimizer, Any]:
+    """The optimiser and its scheduler, built once to see what they are, which checks them too."""
     try:
         optimizer = training.optimizer([torch.zeros(1, 1, device=CPU, requires_grad=True)])
         scheduler = training.scheduler(optimizer) if training.scheduler else None
@@ -77,6 +83,27 @@ def _keeps_members_apart(training: Training) -> bool:
         raise InputError(f"the optimizer or scheduler refused its options: {error}") from None
     if not isinstance(optimizer, torch.optim.Optimizer):
         raise InputError("optimizer._target_ must be a torch optimiser.")
+    return optimizer, scheduler
+
+
+def _device_for(
+    nets: Sequence[Net], rows: Rows, training: Training, optimizer: torch.optim.Optimizer
+) -> torch.device:
+    """`auto` takes a GPU only if each step is large, since a small one is all launches.
+
+    The batches are never enlarged for a GPU: that would change what is learned.
+    """
+    rows_a_step = rows.length
+    if not needs_all_rows(optimizer):
+        rows_a_step = min(rows.length, training.batch_size or rows.length)
+    units = max(sum(net.hidden) for net in nets)
+    choice = by_size(training.device, _USUAL_STEPS * len(rows.x) * units * rows_a_step)
+    announce("training", choice)
+    return choice.device
+
+
+def _keeps_members_apart(optimizer: torch.optim.Optimizer, scheduler: Any) -> bool:
+    """Whether members may share the optimiser."""
     follows_total_loss = isinstance(scheduler, torch.optim.lr_scheduler.ReduceLROnPlateau)
     return type(optimizer) in _SEPARABLE and not follows_total_loss
 
@@ -91,8 +118,8 @@ def _train_stack(
 ) -> list[list[Trained]]:
     """Train one stack, unless an interrupted run has finished it. `keys` number its splits."""
     stack = Stack(nets, columns=training_rows.x.shape[1], splits=len(keys))
-    device = resolve_device(training.device)
-    session = current()
+    device = training_rows.x.device
+    session = current().on(device)
     name = session.next_call()
     state = session.load(name, CPU)
     if state is None:

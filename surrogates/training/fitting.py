@@ -13,7 +13,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.numerics.quantiles import Array
-from reliability.runtime.devices import resolve_device
+from reliability.problem.checked import CPU
 from surrogates.data.dataset import Dataset
 from surrogates.learners import Boosting, Learner, Net, Surface, Training
 from surrogates.networks.rows import Rows
@@ -102,9 +102,8 @@ def _fit_networks(
     from surrogates.networks.trainer import train  # Lightning takes seconds to import
 
     divided = [_set_aside_validation(data, rows, training) for rows in splits]
-    device = resolve_device(training.device)
-    training_rows = _stacked(data, [rows for rows, _ in divided], scalers, device)
-    validation_rows = _stacked(data, [rows for _, rows in divided], scalers, device)
+    training_rows = _stacked(data, [rows for rows, _ in divided], scalers)
+    validation_rows = _stacked(data, [rows for _, rows in divided], scalers)
     trained = train(nets, training_rows, validation_rows, training, label)
 
     fits: dict[Learner, list[Fitted]] = {}
@@ -133,9 +132,7 @@ def _set_aside_validation(
     return rows[~is_validation], rows[is_validation]
 
 
-def _stacked(
-    data: Dataset, splits: Sequence[np.ndarray], scalers: Sequence[Scaler], device: torch.device
-) -> Rows:
+def _stacked(data: Dataset, splits: Sequence[np.ndarray], scalers: Sequence[Scaler]) -> Rows:
     """The scaled rows of all the splits, side by side."""
     x, y, weight, slopes = [], [], [], []
     for rows, scaler in zip(splits, scalers, strict=True):
@@ -145,14 +142,14 @@ def _stacked(
         if data.gradients is not None:
             slopes.append(scaler.gradients(data.gradients[rows], data.y[rows]))
     return Rows(
-        x=_padded(x, device),
-        y=_padded(y, device),
-        weight=_padded(weight, device),
-        slopes=_padded(slopes, device) if slopes else None,
+        x=_padded(x),
+        y=_padded(y),
+        weight=_padded(weight),
+        slopes=_padded(slopes) if slopes else None,
     )
 
 
-def _padded(by_split: Sequence[Array], device: torch.device) -> Tensor:
+def _padded(by_split: Sequence[Array]) -> Tensor:
     """Arrays [rows] or [rows, columns] as one tensor [splits, columns, rows], padded with zeros."""
     longest = max(len(values) for values in by_split)
     padded = []
@@ -160,4 +157,4 @@ def _padded(by_split: Sequence[Array], device: torch.device) -> Tensor:
         table = values.reshape(len(values), -1)
         rows_short = longest - len(values)
         padded.append(np.pad(table, ((0, rows_short), (0, 0))).T)
-    return torch.as_tensor(np.stack(padded), dtype=torch.float32, device=device).contiguous()
+    return torch.as_tensor(np.stack(padded), dtype=torch.float32, device=CPU).contiguous()

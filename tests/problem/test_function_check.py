@@ -72,6 +72,8 @@ MIXING = [
 
 @pytest.mark.parametrize(("g", "operation"), MIXING)
 def test_mixing_samples_is_refused_by_name(g, operation, device):
+    if g is in_numpy:  # which a GPU refuses in any case
+        device = "auto"
     with pytest.raises(rel.InputError, match=operation):
         rel.form(wall(g), device=device)
 

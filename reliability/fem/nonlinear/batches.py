@@ -7,6 +7,7 @@ last axis, or a size of 1 there if they share it. Anything else in a record is l
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -62,7 +63,7 @@ def replaced(record: Record, count: int, samples: Tensor, part: Record) -> Recor
     def put(whole: Tensor, some: Tensor) -> Tensor:
         if whole is some:  # all the samples share it
             return whole
-        shape = torch.broadcast_shapes(whole.shape[:-1], some.shape[:-1])
+        shape = np.broadcast_shapes(whole.shape[:-1], some.shape[:-1])
         targets = samples.expand(*shape, -1)
         return whole.expand(*shape, count).scatter(-1, targets, some.expand_as(targets))
 
@@ -71,8 +72,6 @@ def replaced(record: Record, count: int, samples: Tensor, part: Record) -> Recor
 
 def chosen(mask: Tensor, if_true: Record, if_false: Record) -> Record:
     """For each sample, one record or the other."""
-    if bool(mask.all()):
-        return if_true
     return mapped(lambda a, b: a if a is b else torch.where(mask, a, b), if_true, if_false)
 
 

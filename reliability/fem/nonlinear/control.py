@@ -6,6 +6,7 @@ prescribes instead the distance that one node has moved, or the load factor itse
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import torch
 from torch import Tensor
@@ -58,16 +59,20 @@ class Control:
         lacking = self.target - self._value(system, point) - self._slope(system, point, change)
         return lacking / self._slope(system, point, under_load).detach()
 
+    @cached_property
+    def _watches_any(self) -> bool:
+        """It is asked several times in each iteration, and the host must wait for the answer."""
+        return bool((self.watched >= 0).any())
+
     def _value(self, system: System, point: Tensor) -> Tensor:
         return self._slope(system, point, point)  # each of the three grows in proportion
 
     def _slope(self, system: System, point: Tensor, change: Tensor) -> Tensor:
         """How much the quantity grows along a change."""
         slope = torch.where(self.is_on_load, change[-1], work_of(system, change))
-        is_on_distance = self.watched >= 0
-        if not bool(is_on_distance.any()):
+        if not self._watches_any:
             return slope
         direction = (movements(system, point) / distances(system, point)).detach()
         outward = (direction * movements(system, change)).sum(0)
         of_watched = outward.gather(0, self.watched.clamp(min=0)[None])[0]
-        return torch.where(is_on_distance, of_watched, slope)
+        return torch.where(self.watched >= 0, of_watched, slope)

@@ -111,14 +111,17 @@ def find_equilibrium(step: Step, start: Tensor, guess: Tensor, iterations: int) 
     for iteration in range(iterations + 1):
         now = _outcome_of(search)
         is_done = now.has_converged | now.has_run_away | ~now.trial.error.isfinite()
-        done = len(is_done) if iteration == iterations else int(is_done.sum())
+        is_cautious = search.caution.masked_fill(is_done, 0.0) > 0
+        done, cautious = torch.stack([is_done, is_cautious]).sum(1).tolist()  # in one wait
+        if iteration == iterations:
+            done = len(is_done)
         if done >= _WORTH_LEAVING * len(is_done):
             outcome = now if outcome is None else replaced(outcome, count, search.sample, now)
             if done == len(is_done):
                 break
             search = select(search, places(~is_done))
-            is_done = is_done[~is_done]
-        search = _iterate(search, is_done)
+            is_done = is_done.new_zeros(len(is_done) - done)
+        search = _iterate(search, is_done, any_is_cautious=cautious > 0)
     assert outcome is not None
     return outcome
 
@@ -154,11 +157,11 @@ def newton_change(step: Step, tangent: Tangent, point: Tensor, residual: Tensor)
     return torch.addcmul(change, rise, under_load)
 
 
-def _iterate(search: _Search, is_done: Tensor) -> _Search:
+def _iterate(search: _Search, is_done: Tensor, any_is_cautious: bool) -> _Search:
     """One iteration. A sample that `is_done` stays where it is."""
     step, trial, caution = search.step, search.trial, search.caution
     system = step.system
-    tangent = Tangent(system, trial.response, caution if bool(caution.any()) else None)
+    tangent = Tangent(system, trial.response, caution if any_is_cautious else None)
     change = newton_change(step, tangent, trial.point, trial.response.residual)
     change = change.nan_to_num(0.0, 0.0, 0.0).masked_fill(is_done, 0.0)
 
@@ -170,8 +173,8 @@ def _iterate(search: _Search, is_done: Tensor) -> _Search:
     ahead = _trial_at(step, line.point_at(share))
     slope = line.slope_at(system, share, ahead.response.residual)
     is_good = is_done | (ahead.error < search.least_error / 2) | line.is_enough(share, slope)
-    if not bool(is_good.all()):
-        some = places(~is_good)
+    some = places(~is_good)
+    if len(some):
         its_step, line, its_share, slope = select((step, line, share, slope), some)
         found = search_line(its_step.system, line, its_share, slope, partial(_trial_at, its_step))
         share, ahead = replaced((share, ahead), len(share), some, found)

@@ -54,8 +54,7 @@ def peak_ahead(system: System, state: State, ahead: Tensor) -> Tensor:
     is_parabola = ((meet - 0.5).abs() < _MIDWAY) & (falling < 0)
     peak = torch.where(is_parabola, at_crown, at_corner)
 
-    if system.connections.network.geometry != "linear" and bool(is_one_line.any()):
-        some = places(is_one_line)
+    if system.connections.network.geometry != "linear" and len(some := places(is_one_line)):
         buckling = _buckling_factor(*select((system, state, corrected, response), some))
         peak = peak.index_copy(0, some, buckling)
     # Lines that meet far from the stride show no peak there, and the last point stands.
@@ -103,9 +102,9 @@ def has_buckled(system: System, response: Response, tangent: Tangent, rises: Ten
     if system.connections.network.geometry == "linear":
         return torch.zeros_like(rises)
     is_suspect = rises & ~tangent.factors.has_positive_pivots()
-    if not bool(is_suspect.any()):
-        return is_suspect
     some = places(is_suspect)
+    if not len(some):
+        return is_suspect
     system, response = select((system, response), some)
     whole = Tangent(system, response, geometry="symmetric")
     caution = response.residual.new_full((1,), _CLEARLY_STIFF)

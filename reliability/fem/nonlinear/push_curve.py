@@ -100,9 +100,10 @@ class Push:
             has_ended |= path.travelled > _LEVEL_FOR_GOOD * path.level_since
             if self._goal is Goal.PEAK:  # it has been found, or was not there after all
                 has_ended |= verdict.is_at_peak | ~path.is_rising | (number >= _MOST_HALVINGS)
-            if bool(has_ended.any()):
-                self._end(path, verdict, places(has_ended))
-                if bool(has_ended.all()):
+            ended = places(has_ended)
+            if len(ended):
+                self._end(path, verdict, ended)
+                if len(ended) == len(has_ended):
                     break
                 path = select(path, places(~has_ended))
         return self
@@ -131,12 +132,13 @@ class Push:
             self.peaks.note_just_ahead(path, aim, verdict.is_at_peak, number)
 
         is_taken = verdict.is_taken
-        if bool(is_taken.any()):
-            state = chosen(is_taken, reached, state)
-            self._note_steps(path.sample, aim, state, is_taken, number)
+        taken = places(is_taken)
+        if len(taken):
+            state = reached if len(taken) == len(is_taken) else chosen(is_taken, reached, state)
+            self._note_steps(path.sample, aim, state, taken, number)
             # A loosely converged step must not outdo a later one that is level with it.
             at_least = state.point[-1] * (1 - _LOOSE_MARGIN * (tolerance > TOLERANCE).double())
-            self.peaks.note_points(path.sample[is_taken], at_least[is_taken], number)
+            self.peaks.note_points(path.sample[taken], at_least[taken], number)
         travelled = path.travelled + aim.stride.where(is_taken, 0.0)
         rise = state.point[-1] - path.state.point[-1]
         stays_level = rise.abs() * travelled <= PEAK_TOLERANCE * path.greatest * aim.stride
@@ -157,9 +159,8 @@ class Push:
         return moved_on, verdict
 
     def _note_steps(
-        self, sample: Tensor, aim: Aim, state: State, is_taken: Tensor, number: int
+        self, sample: Tensor, aim: Aim, state: State, some: Tensor, number: int
     ) -> None:
-        some = places(is_taken)
         sample = sample[some]
         if self._keeps_steps:
             self.taken.append(Taken(number, sample, *select((aim, state.point), some)))

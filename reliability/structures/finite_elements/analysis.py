@@ -8,6 +8,8 @@ The way from a problem's names to an output is:
 4. `fem` solves that, and the `Picker` takes the results that were asked for.
 """
 
+import math
+import sys
 from collections.abc import Collection
 from itertools import chain
 
@@ -45,6 +47,7 @@ _CPU_PIECE_NUMBERS = 1 << 21
 _GPU_PIECE_NUMBERS = 1 << 27
 _MOST_CPU_SAMPLES = 2048
 _LEAST_CPU_SAMPLES = 128  # of an elimination
+_FEWEST_FOR_MEMORY = 1024  # samples; a piece that does not fit is halved down to this
 _NUMBERS_A_SPRING = 6  # its section, its stiffness, its deformation, its force and its loads
 _NUMBERS_A_SPRING_IN_VIBRATION = 40
 
@@ -102,6 +105,7 @@ class OnDevice:
         self._analysis = analysis
         self._statement = statement = analysis.statement
         self._device = device
+        self._samples_that_fit = sys.maxsize  # in a piece, until the device runs out of memory
         second_order = statement.analysis in ("second_order", "buckling")
         self.mesh = mesh = Mesh(statement.segments.layout, device, second_order)
         self._member = mesh.on_device(statement.segments.member)
@@ -127,6 +131,17 @@ class OnDevice:
 
     def _outputs(self, values: Values) -> list[Tensor]:
         most = self.nonlinear.samples_a_piece() if self.nonlinear else self._samples_a_piece(values)
+        most = min(most, self._samples_that_fit)
+        try:
+            return self._in_pieces(values, most)
+        except torch.OutOfMemoryError:
+            most = min(most, math.prod(values.shape))
+            if most <= _FEWEST_FOR_MEMORY:  # the pieces are not the cause
+                raise
+        self._samples_that_fit = most // 2
+        return self._outputs(values)
+
+    def _in_pieces(self, values: Values, most: int) -> list[Tensor]:
         by_piece = [
             [output.expand(-1, count) for output in self._outputs_of(piece, count)]
             for piece, count in values.pieces(most, mixes_designs=self.nonlinear is not None)

@@ -45,7 +45,10 @@ class Expressions:
         for (text, expression), value in zip(
             self.by_text.items(), self._program(names), strict=True
         ):
-            value = torch.as_tensor(value, dtype=DTYPE, device=device)
+            if isinstance(value, Tensor):
+                value = value.to(device, DTYPE)
+            else:  # filled in on the device, where a copy to it would be a wait
+                value = torch.full((), value, dtype=DTYPE, device=device)
             by_text[text] = value[None] if expression.size is None else value.movedim(-1, 0)
         shape = np.broadcast_shapes((1, 1), *(value.shape[1:] for value in by_text.values()))
         return Values({text: _by_design(x, shape) for text, x in by_text.items()}, tuple(shape))
