@@ -16,8 +16,8 @@ from tests.pretend_gpu import pretend
 def pytest_addoption(parser):
     parser.addoption(
         "--device",
-        help="run the numerical tests on this real device alone, cpu or cuda, "
-        "and not on both the CPU and the pretend GPU",
+        default="cpu",
+        help="where the numerical tests run: cpu, and then the pretend GPU; or a real one, cuda",
     )
     parser.addoption(
         "--pretend-gpu",
@@ -34,7 +34,8 @@ def pytest_configure():
 def pytest_generate_tests(metafunc):
     if "device" in metafunc.fixturenames:
         real = metafunc.config.getoption("--device")
-        metafunc.parametrize("device", [real] if real else ["cpu", "pretend"], indirect=True)
+        devices = ["cpu", "pretend"] if real == "cpu" else [real]
+        metafunc.parametrize("device", devices, indirect=True)
 
 
 @pytest.fixture

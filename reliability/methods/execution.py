@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
-from reliability.errors import InputError, number, whole
+from reliability.errors import InputError, number
 from reliability.problem.problem import Problem
 from reliability.problem.standard import StandardProblem, after_fault, choose_device
 from reliability.results.placement import handed_back
@@ -18,6 +18,7 @@ from reliability.runtime.device_choice import Choice, announce
 from reliability.runtime.devices import Device as Device
 from reliability.runtime.devices import threads
 from reliability.runtime.records import Record
+from reliability.runtime.requested import check_seed as check_seed
 from reliability.runtime.session import current
 from reliability.runtime.sweep import blocks, sweep
 
@@ -128,11 +129,6 @@ def running(problem: Problem, device: Device) -> Iterator[Run]:
     ):
         standard.try_python()
         yield Run(standard, 1 if standard.external else count)  # solvers have workers of their own
-
-
-def check_seed(seed: int) -> int:
-    """A seed as an int."""
-    return whole("seed", seed, 0, 2**128)
 
 
 def check_cov(target_cov: float | None) -> float | None:

@@ -1,7 +1,6 @@
 """Choosing a device, and using it from threads."""
 
 import os
-import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,7 +9,8 @@ from typing import TypeVar
 
 import torch
 
-from reliability.errors import InputError, brief
+from reliability.errors import InputError
+from reliability.runtime.requested import device_name
 
 Device = str | torch.device  # as a user states one
 Task = TypeVar("Task")
@@ -26,9 +26,7 @@ def resolve_device(device: Device) -> torch.device:
     For `auto` that is the GPU that it may choose, or the CPU if not every rank can have one. Under
     torchrun each rank takes its own GPU, unless N names one.
     """
-    name = str(device).strip().lower()
-    if not re.fullmatch(r"auto|cpu|cuda(:\d{1,3})?", name):
-        raise InputError(f"device must be auto, cpu, cuda or cuda:N, got {brief(device)}.")
+    name = device_name(device)
     if name == "cpu":
         return torch.device("cpu")
     if name == "auto" and (not torch.cuda.is_available() or too_few_gpus()):
@@ -60,7 +58,7 @@ def resolve_device(device: Device) -> torch.device:
 
 def is_auto(device: Device) -> bool:
     """Whether the user has left the choice of the device to betagrad."""
-    return str(device).strip().lower() == "auto"
+    return device_name(device) == "auto"
 
 
 def too_few_gpus() -> str:

@@ -21,6 +21,8 @@ import psutil
 import torch
 import torch.distributed as dist
 
+from reliability.runtime.requested import launched_size
+
 # How long to wait for a silent rank. A dead one closes its sockets, which ends the wait at once.
 _TIMEOUT = timedelta(minutes=30)
 _LOOPBACK_ADDRESSES = ("127.0.0.1", "localhost", "::1")
@@ -49,17 +51,6 @@ class Ranks:
         return values
 
 
-def launched_rank() -> int:
-    """The rank that the launcher gave this process; 0 without one."""
-    if _launched_size() > 1:
-        return int(os.environ.get("RANK", 0))
-    return 0
-
-
-def _launched_size() -> int:
-    return int(os.environ.get("WORLD_SIZE", 1))
-
-
 @contextmanager
 def join_ranks(device: torch.device) -> Iterator[Ranks]:
     """Join the other ranks, if there are any, for the length of a `with` block.
@@ -67,7 +58,7 @@ def join_ranks(device: torch.device) -> Iterator[Ranks]:
     They talk by NCCL on GPUs, and by Gloo on CPUs and on Windows, which has no NCCL. Ranks that all
     run on one machine do so through its loopback interface, which no other machine can reach.
     """
-    size = _launched_size()
+    size = launched_size()
     if size == 1 or "MASTER_ADDR" not in os.environ:
         yield Ranks()
         return

@@ -17,14 +17,14 @@ from tests.surrogates.support import smooth_data
 
 
 @pytest.mark.parametrize("optimizer", [Training.optimizer, partial(torch.optim.Adam, lr=0.01)])
-def test_members_of_a_stack_see_nothing_of_each_other_or_of_held_out_rows(optimizer, request):
+def test_members_of_a_stack_see_nothing_of_each_other_or_of_held_out_rows(optimizer, device):
     data, training = (
         smooth_data(),
         Training(
             epochs=3,
             optimizer=optimizer,
             batch_size=32,
-            device=request.config.getoption("--device"),
+            device=device,
         ),
     )
     (train, test), (other, _) = folds_of(data, 3, 0)[:2]
