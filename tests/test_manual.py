@@ -17,6 +17,7 @@ RUNNABLE = [
     "README.md",
     "docs/tutorial.md",
     "docs/python.md",
+    "docs/gpu.md",
     "docs/problem-file.md",
     "docs/dependence.md",
     "docs/distributions.md",

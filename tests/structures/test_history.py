@@ -75,7 +75,9 @@ def test_a_linear_building_is_within_1_percent_however_stiff(k, device):
     damping = 2 * 0.05 / (first + third) * (first * third * mass + stiffness)
     ground = shaking(100)
     u = exact_response(mass, stiffness, damping, ground)
-    found = analyse(building(damping={"ratio": 0.05, "modes": [1, 3]}), {"g": ground}, k=k, m=50)
+    found = analyse(
+        building(damping={"ratio": 0.05, "modes": [1, 3]}), {"g": ground}, k=k, m=50, device=device
+    )
     drifts = np.abs(np.diff(u, prepend=0)).max(0)
     assert float(found["roof"]) == pytest.approx(np.abs(u[:, 2]).max(), rel=0.01)
     assert found["drift"][0].numpy() == pytest.approx(drifts, rel=0.01)
@@ -112,7 +114,7 @@ def test_a_cantilever_with_a_weight_on_it_is_softened_by_p_delta(device):
     top = np.abs(
         exact_response(*np.array([30, elastic - 600 / 4, 15])[:, None, None], ground)
     ).max()
-    found = [float(x) for x in analyse(keys, {"g": ground}).values()]
+    found = [float(x) for x in analyse(keys, {"g": ground}, device=device).values()]
     assert found == pytest.approx([top, top / 4, elastic * top * 4, 600, -600], rel=2e-3)
 
 
@@ -143,7 +145,7 @@ def test_derivatives_of_a_yielding_building(spring, device):
     keys = building(3, spring, damping={"ratio": "zeta", "modes": [1, 2]}, ground={"scale": "s"})
     point = {"k": 2e4, "Vy": 60, "b": 0.05, "m": 50, "zeta": 0.03, "s": 1.5}
     found, expected = gradients_and_differences(
-        lambda **x: analyse(keys, {"g": shaking(60)}, **x)["roof"], **point
+        lambda **x: analyse(keys, {"g": shaking(60)}, device=device, **x)["roof"], **point
     )
     assert found == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())
 
@@ -157,7 +159,7 @@ def test_derivatives_of_a_concrete_frame(device):
     keys["outputs"] = {"M": {"member": 2, "result": "moment"}}
     point = {"fc": 3e4, "fy": 5e5, "q": 30, "depth": 0.4, "span": 6, "m": 40}
     found, expected = gradients_and_differences(
-        lambda **x: analyse(keys, {"g": shaking(40)}, **x)["M"], **point
+        lambda **x: analyse(keys, {"g": shaking(40)}, device=device, **x)["M"], **point
     )
     assert found == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
 
@@ -245,11 +247,13 @@ def under_records(**ground):
 
 def test_a_record_a_suite_and_a_pick_from_it(suite, device):
     folder, peaks = suite
-    one = analyse(under_records(record=folder / "quake_1.txt"), s=1)["roof"]
+    one = analyse(under_records(record=folder / "quake_1.txt"), s=1, device=device)["roof"]
     assert float(one) == pytest.approx(peaks[1], rel=3e-3)
-    every = analyse(under_records(record=folder), s=[1, 2])["roof"]
+    every = analyse(under_records(record=folder), s=[1, 2], device=device)["roof"]
     assert every.numpy() == pytest.approx(np.outer([1, 2], peaks), rel=3e-3)
-    picked = analyse(under_records(record=folder, pick="n"), s=1, n=[3, 1, 1.5, 4])["roof"]
+    picked = analyse(under_records(record=folder, pick="n"), s=1, n=[3, 1, 1.5, 4], device=device)[
+        "roof"
+    ]
     assert picked.tolist() == pytest.approx(
         [peaks[2], peaks[0], math.nan, math.nan], rel=3e-3, nan_ok=True
     )

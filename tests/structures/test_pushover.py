@@ -84,7 +84,7 @@ def test_form_sees_that_either_of_two_like_columns_may_buckle():
 
 def test_a_shallow_truss_snaps_through(device):
     x = {"E": 210e6, "A": 1e-3, "P": 1.0}
-    found = alpha(shallow_truss("drop"), drop=[0.158131, 0.6, 1.7, 3.0], **x)
+    found = alpha(shallow_truss("drop"), drop=[0.158131, 0.6, 1.7, 3.0], device=device, **x)
     angle = math.radians(10)
     hanging = 3.0 - 5 * math.sin(angle)  # past the snap it hangs, and carries ever more
     length = math.hypot(5 * math.cos(angle), hanging)
@@ -176,11 +176,13 @@ def test_a_perfect_column_stops_at_its_buckling_load(geometry, device):
     keys = column(12, E="E", A=1.0) | pushover(0.5, geometry) | {"loads": [{"node": 12, "fy": -1}]}
     euler = math.pi**2 * EI / 64
     E = tensor([210e6]).requires_grad_()
-    found = alpha(keys, E=E)
+    found = alpha(keys, E=E, device=device)
     assert float(found.detach()) == pytest.approx(euler, rel=2e-3)
     assert float(torch.autograd.grad(found, E)[0]) * 210e6 == pytest.approx(euler, rel=2e-3)
     with torch.inference_mode():
-        assert float(alpha(keys, E=210e6)) == pytest.approx(float(found.detach()), rel=1e-9)
+        assert float(alpha(keys, E=210e6, device=device)) == pytest.approx(
+            float(found.detach()), rel=1e-9
+        )
 
 
 def test_a_square_column_in_space_buckles_though_two_shapes_do_so_at_once():
@@ -218,7 +220,11 @@ def test_a_cantilever_bends_as_the_elastica(dimensions, device):
         for member in keys["members"].values():
             member |= {"Iy": member["I"], "Iz": member.pop("I"), "G": 8e7, "J": 1e-4}
         keys["loads"] = [dict(zip(("fx", "fy", "fz"), EI * across, strict=True)) | {"node": 16}]
-    found = alpha(keys | pushover("moved", "corotational"), moved=[elastica(0.5), elastica(3.0)])
+    found = alpha(
+        keys | pushover("moved", "corotational"),
+        moved=[elastica(0.5), elastica(3.0)],
+        device=device,
+    )
     assert found.tolist() == pytest.approx([0.5, 3.0], rel=3e-3)
 
 
@@ -233,7 +239,9 @@ def test_a_fixed_beam_of_fibres_under_its_own_load_forms_three_hinges(device):
         "loads": [{"member": 1, "qy": -1}],
     }
     plastic_moment = 3e5 * (0.2 * 0.015 * 0.385 + 0.01 * 0.37**2 / 4)
-    assert float(alpha(keys | pushover(1.0))) == pytest.approx(16 * plastic_moment / 36, rel=1e-5)
+    assert float(alpha(keys | pushover(1.0), device=device)) == pytest.approx(
+        16 * plastic_moment / 36, rel=1e-5
+    )
 
 
 def test_a_concrete_section_reaches_the_moment_of_its_stress_block():
@@ -340,7 +348,9 @@ def test_collapse_loads_equal_those_of_limit_analysis(seed):
     ],
 )
 def test_derivatives_equal_differences(keys, point, tolerance, device):
-    found, expected = gradients_and_differences(lambda **x: alpha(keys, **x), **point)
+    found, expected = gradients_and_differences(
+        lambda **x: alpha(keys, device=device, **x), **point
+    )
     assert found == pytest.approx(expected, abs=tolerance * np.abs(expected).max())
 
 

@@ -16,8 +16,11 @@ def tensor(values):
     return torch.as_tensor(values, dtype=torch.float64, device="cpu")
 
 
-def analyse(keys, vectors=None, **values):
-    """Each output by name, [samples] or [samples, entries]. A vector is [..., entries]."""
+def analyse(keys, vectors=None, device="cpu", **values):
+    """Each output by name, [samples] or [samples, entries]. A vector is [..., entries].
+
+    The analysis runs on the `device`, and the outputs come back on the CPU.
+    """
     names = {name: tensor(x).reshape(1, -1) for name, x in values.items()}
     names |= {
         name: tensor(x).reshape(1, -1, np.shape(x)[-1]) for name, x in (vectors or {}).items()
@@ -25,7 +28,8 @@ def analyse(keys, vectors=None, **values):
     sizes = {name: np.shape(x)[-1] for name, x in (vectors or {}).items()}
     names["unused"] = tensor([[0.0]])
     outputs = rel.Structure(**keys).bind(Vocabulary(names, sizes=sizes)).by_name("structure")
-    return {name: output(names)[0] for name, output in outputs.items()}
+    names = {name: x.to(device) for name, x in names.items()}
+    return {name: output(names)[0].cpu() for name, output in outputs.items()}
 
 
 def pushover(until, geometry="linear"):
