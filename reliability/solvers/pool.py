@@ -5,27 +5,27 @@ A call is known throughout by its inputs as JSON text, which holds every float e
 
 import json
 import os
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from reliability.runtime.cores import usable_cores
 from reliability.runtime.progress import progress
 from reliability.runtime.session import current
+from reliability.solvers.dispatch import Calls, Dispatch, ToExecutor, ToOwnWorkers
 from reliability.solvers.model_identity import ModelIdentity
 from reliability.solvers.outputs import with_outputs
 from reliability.solvers.store import Store, open_store
 from reliability.solvers.stored_answers import stored_answer
-from reliability.solvers.worker import Outcome, call, stop_workers
+from reliability.solvers.worker import Outcome, stop_workers
 
 # Calls handed at one time to an executor whose size we cannot know. It is meant to keep a large
 # cluster busy, without queueing a whole analysis on it.
 _CALLS_AT_A_TIME_ELSEWHERE = 1024
-# On Windows, Ctrl-C does not break into a wait. It is seen only when the wait ends.
-_WAKE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -93,66 +93,41 @@ class Pool:
     def _make_calls(
         self, missing: list[str], fixed: Mapping[str, Any], store: Store
     ) -> dict[str, Outcome]:
-        """Run the `missing` calls, starting a new one whenever another ends."""
+        """Run the `missing` calls, and store them as they end."""
         if terms := current().stored_only:
             return {inputs: stored_answer(inputs, store, terms) for inputs in missing}
         outcomes: dict[str, Outcome] = {}
-        running: dict[Future[Outcome], str] = {}
-        waiting = iter(missing)
         with (
-            self._executor() as (executor, calls_at_a_time),
+            self._dispatch(missing, fixed) as dispatch,
             progress("Solver calls", len(missing)) as advance,
         ):
             try:
                 while len(outcomes) < len(missing):
-                    for inputs in islice(waiting, calls_at_a_time - len(running)):
-                        arguments = _with_fixed(inputs, fixed)
-                        future = executor.submit(call, self.target, arguments, self.timeout)
-                        running[future] = inputs
-
-                    ended, _ = wait(running, _WAKE_SECONDS, return_when=FIRST_COMPLETED)
-                    finished = {}
-                    for future in ended:
-                        if not future.exception():
-                            finished[running.pop(future)] = future.result()
+                    finished = dispatch.next_finished()
                     store.put(finished.items())
                     outcomes |= finished
                     advance(len(finished))
-
-                    # A failure of the model is an outcome. An exception is something else, such as
-                    # a model that cannot be loaded. It is raised now that the rest are stored.
-                    for future in ended:
-                        future.result()
+                    dispatch.raise_any_fault()  # now that the rest are stored
             except BaseException:  # Ctrl-C too
-                for future in running:
-                    future.cancel()
+                dispatch.cancel()
                 stop_workers()
                 raise
         return outcomes
 
     @contextmanager
-    def _executor(self) -> Iterator[tuple[Executor, int]]:
-        """Where the calls run, and how many to hand over at a time."""
+    def _dispatch(self, missing: list[str], fixed: Mapping[str, Any]) -> Iterator[Dispatch]:
+        """Where the calls run."""
+        calls = Calls(self.target, self.timeout, fixed, deque(missing))
         given = self.executor or current().executor
         if given is not None:
-            yield given, _CALLS_AT_A_TIME_ELSEWHERE
+            yield ToExecutor(calls, given, _CALLS_AT_A_TIME_ELSEWHERE)
             return
-        # Each thread only waits for its worker process. No call waits in a queue, so a kill can
-        # lose only those that are under way.
         workers = self.workers or _cores_for_this_process()
-        with ThreadPoolExecutor(workers) as threads:
-            yield threads, workers
-
-
-def _with_fixed(inputs: str, fixed: Mapping[str, Any]) -> str:
-    """All the arguments of a call, as JSON."""
-    if not fixed:
-        return inputs
-    return json.dumps({**json.loads(inputs), **fixed})
+        with ThreadPoolExecutor(workers) as threads:  # each only waits for its worker process
+            yield ToOwnWorkers(calls, threads, workers)
 
 
 def _cores_for_this_process() -> int:
     """The cores that may be used, shared between the processes that torchrun started here."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     processes = int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-    return max(1, (cores or 1) // processes)
+    return max(1, usable_cores() // processes)

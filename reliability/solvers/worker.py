@@ -90,7 +90,8 @@ class _Worker:
         self._printed.seek(0)  # on Windows the worker writes at this position, and not at the end
         self._printed.truncate(0)
         with contextlib.suppress(OSError):  # a dead worker shows in its reply
-            print(request, file=self._process.stdin, flush=True)
+            self._process.stdin.write(f"{request}\n")
+            self._process.stdin.flush()
         try:
             reply = self._replies.get(timeout=min(seconds, threading.TIMEOUT_MAX))
         except queue.Empty:

@@ -1,10 +1,14 @@
 """The call store repeats no finished call and loses none."""
 
+import math
 import os
+import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
+from contextlib import closing
 
 import pytest
 
@@ -54,3 +58,29 @@ def test_a_store_from_a_later_release_is_refused(logged):
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(rel.InputError, match="Upgrade"):
         values(rel.Solver("model.py:run", store="later.sqlite"), 1)
+
+
+def test_quick_calls_are_stored_while_a_slow_one_runs(logged):
+    solver = rel.Solver("model.py:run", workers=1, timeout=30)
+    values(solver, 0)  # starts the worker, so that the next calls share a stint
+    seen = []
+
+    def look_and_interrupt():
+        deadline = time.monotonic() + 20
+        while seen[-1:] != [4] and time.monotonic() < deadline:
+            time.sleep(0.02)
+            with closing(sqlite3.connect("betagrad-calls.sqlite")) as store:
+                seen.append(store.execute("SELECT count(*) FROM calls").fetchone()[0])
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=look_and_interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        values(solver, 1, 2, 3, 103, 4)  # 103 hangs
+    assert seen[-1] == 4 and "4.0" not in logged()
+
+
+def test_many_quick_calls_keep_their_order_around_a_crash(logged):
+    inputs = [*range(-300, 0), 101, *range(100)]
+    answers = values(rel.Solver("model.py:run", workers=3), *inputs)
+    assert math.isnan(answers.pop(300)) and answers == [u for u in inputs if u != 101]
+    assert sorted(map(float, logged())) == sorted(inputs)
