@@ -81,16 +81,8 @@ def maps(layout: BetaGrid, slices: Slices) -> "Figure":
     ax.set_xlim(-0.5, lefts[-1] + len(across) - 0.5)
     ax.set_ylim(-0.5, rows * row_step - 0.5)
 
-    most_ticks = 12 if alone else 6
-    x_ticks, x_labels = _ticks(
-        x[across], _MOST_NAMES if alone and has_text(x) else most_ticks, lefts
-    )
-    upright = has_text(x) or not large
-    size = 9 if alone else 7
-    ax.set_xticks(x_ticks, x_labels, fontsize=size, rotation=90 if upright else 0)
-    ax.set_yticks(*_ticks(y[up], most_ticks, bottoms), fontsize=size)
+    labels_height = _label_axes(ax, x[across], y[up], lefts, bottoms, len(slices))
     ax.set(xlabel=x_name, ylabel=y_name, frame_on=False)
-    labels_height = _LETTER * max(map(len, x_labels)) if upright else 0
     height = rows * (panel_height + title_height) + labels_height + MARGINS
     figure.set_figheight(max(height, figure.get_figheight()))
     bar_length = 1 if len(slices) <= _LARGE_MAP_COLUMNS else 0.4  # of the height of the panels
@@ -153,6 +145,32 @@ def _number_cells(
         # Without a target the colours are dark at the low end, and with one at both ends.
         dark = offset < 0 if layout.target is None else abs(offset) > _DARK_SHARE * reach
         write_in_cell(ax, across, up, layout.status_flag(row) + layout.number(row), on_dark=dark)
+
+
+def _label_axes(
+    ax: Any, x: np.ndarray, y: np.ndarray, lefts: np.ndarray, bottoms: np.ndarray, count: int
+) -> float:
+    """Put the values `x` under each column of `count` panels, and `y` beside each row.
+
+    Returns:
+        The inches that upright labels take under the panels.
+    """
+    alone = count == 1
+    most_ticks = 12 if alone else 6
+    most_across = _MOST_NAMES if alone and has_text(x) else most_ticks
+    upright = has_text(x) or count > _MOST_LARGE_MAPS
+    size = 9 if alone else 7
+    style = {"fontsize": size, "rotation": 90 if upright else 0}
+    in_last_row = count - (len(bottoms) - 1) * len(lefts)
+    x_ticks, x_labels = _ticks(x, most_across, lefts[:in_last_row])
+    ax.set_xticks(x_ticks, x_labels, **style)
+    if in_last_row < len(lefts):  # the other columns end a row higher
+        higher = ax.secondary_xaxis(bottoms[-2] - 0.5, transform=ax.transData)
+        higher.xaxis.tick_bottom()
+        higher.spines[:].set_visible(False)
+        higher.set_xticks(*_ticks(x, most_across, lefts[in_last_row:]), **style)
+    ax.set_yticks(*_ticks(y, most_ticks, bottoms), fontsize=size)
+    return _LETTER * max(map(len, x_labels)) if upright else 0
 
 
 def _ticks(values: np.ndarray, most: int, starts: np.ndarray) -> tuple[list[float], list[str]]:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -34,13 +35,20 @@ def with_rows(sheet: bytes, frame: "DataFrame") -> bytes:
     return b"".join([before, "".join(lines).encode(), _END_OF_ROWS, after])
 
 
+def floats_as_text(column: "Series", as_text: Callable[[float], str]) -> "Series":
+    """A column of float64 as text. That is the main cost of any file, so no value is done twice."""
+    import pandas as pd
+
+    bits = column.to_numpy().view(np.int64)  # which tell -0 from 0, and make NaN equal to itself
+    places, distinct = pd.factorize(bits)
+    texts = np.array([as_text(value) for value in distinct.view(np.float64).tolist()], dtype=object)
+    return pd.Series(texts[places], index=column.index, dtype=object)
+
+
 def _contents(column: "Series") -> list[str]:
     """For each cell, what follows its address. It is empty for a cell with no value."""
     if column.dtype == np.float64:
-        # A design parameter has few different values, and writing a float out is the main cost.
-        distinct, places = np.unique(column.to_numpy(), return_inverse=True)
-        contents = [_number(value) for value in distinct.tolist()]
-        return [contents[place] for place in places.tolist()]
+        return floats_as_text(column, _number).tolist()
     values = column.astype(object).where(column.notna(), None).tolist()
     texts = {value: _text(value) for value in {x for x in values if isinstance(x, str)}}
     return [texts[value] if isinstance(value, str) else _other(value) for value in values]

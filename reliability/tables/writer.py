@@ -1,6 +1,7 @@
 """CSV and Excel output, in which users' text stays text."""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from reliability.paths import atomic
 from reliability.tables.numbers import parse
-from reliability.tables.sheet_rows import with_rows
+from reliability.tables.sheet_rows import floats_as_text, with_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -46,8 +47,11 @@ def _with_formulas_escaped(frame: "DataFrame") -> "DataFrame":
 
 def write_csv(frame: "DataFrame", path: Path) -> None:
     """Write a table atomically, for programs to read. A missing number is an empty cell."""
+    cells = _with_formulas_escaped(frame)
+    for name in cells.columns[cells.dtypes == "float64"]:
+        cells[name] = floats_as_text(cells[name], lambda x: "" if math.isnan(x) else repr(x))
     with atomic(path) as scratch:
-        _with_formulas_escaped(frame).to_csv(scratch, index=False, lineterminator="\n")
+        cells.to_csv(scratch, index=False, lineterminator="\n")
 
 
 def write_excel_csv(frame: "DataFrame", path: Path, decimal: str = ".") -> None:
