@@ -1,6 +1,6 @@
 """The report's sections on single designs: their failure modes, and their calculation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 
 from reliability.problem.problem import checked
@@ -53,7 +53,9 @@ def add_calculations(
     findings.sections += _calculations(result, first_order, rows, source)
 
 
-def _structures(result: Result, first_order: FormResult | None, rows: list[int]) -> list[Section]:
+def _structures(
+    result: Result, first_order: FormResult | None, rows: Iterable[int]
+) -> list[Section]:
     """The sections on structures. Only a problem with a model waits for their many modules."""
     if not checked(result.problem).models:
         return []
