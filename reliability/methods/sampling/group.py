@@ -24,6 +24,7 @@ R = TypeVar("R", bound=Record)
 
 # Designs in a group on a CPU. They wait for the slowest among them, and small groups fill threads.
 _MOST_DESIGNS = 32
+_MOST_LIGHT_DESIGNS = 128  # where the time would otherwise go to starting small operations
 _USUAL_SAMPLES = 4096  # held at once for each design, as in the pilot
 
 # Unguided draws dispute an estimate that lies this many standard errors below their own.
@@ -50,11 +51,20 @@ class Draws(IntEnum):
     guiding_run = 11
     plane_search = 12
     testing_run = 13
+    lines = 14
 
 
-def group_blocks(run: Run, samples_held: int = _USUAL_SAMPLES) -> list[slice]:
-    """The blocks of designs that are each to be one group."""
-    return run.blocks(samples_held * run.problem.dimensions, _MOST_DESIGNS)
+def group_blocks(
+    run: Run, samples_held: int = _USUAL_SAMPLES, few_calls: bool = False
+) -> list[slice]:
+    """The blocks of designs that are each to be one group.
+
+    Args:
+        few_calls: Whether a design is likely to need only some thousand calls, as with lines.
+    """
+    is_light = few_calls and not run.problem.first_design.models
+    most = _MOST_LIGHT_DESIGNS if is_light else _MOST_DESIGNS
+    return run.blocks(samples_held * run.problem.dimensions, most)
 
 
 @dataclass(frozen=True)

@@ -128,9 +128,9 @@ def _survey_modes(
         known = [_failures_of(mode, member, found) for found in seen if bool(found.filled.any())]
         run = runs[number] if runs else None
         if are_many(mode.batch.dimensions):
-            proposal = build_blend(member, _gradient_of(mode, gradient), run, known)
+            proposal = build_blend(member, gradient_of(mode, gradient), run, known)
         else:
-            search = find_design_points(member, _gradient_of(mode, gradient))
+            search = find_design_points(member, gradient_of(mode, gradient))
             proposal = build_proposal(member, search, *known, *([run.failures] if run else []))
 
         need = _need(member, proposal.density, is_alone=len(split.modes) == 1)
@@ -144,7 +144,7 @@ def _survey_modes(
     return Survey(_joined(split, proposals, torch.stack(needs, -1)), subset)
 
 
-def _gradient_of(mode: FailureMode, gradient: str | None) -> str | None:
+def gradient_of(mode: FailureMode, gradient: str | None) -> str | None:
     """An expression has an exact gradient, whatever the other modes of its system have."""
     return gradient if mode.batch.is_opaque else "autograd"
 

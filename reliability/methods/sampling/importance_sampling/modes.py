@@ -16,6 +16,7 @@ from reliability.methods.sampling.importance_sampling.joined import JoinedDensit
 from reliability.methods.sampling.importance_sampling.mixture import MOST_MODES, Mixture
 from reliability.numerics.normal import cdf
 from reliability.numerics.streams import Stream
+from reliability.runtime.records import Record
 from reliability.variables.subspace import Subspace
 
 _NEGLIGIBLE_SHARE = 1e-5  # of the leading mode's probability; such a mode is not worth its draws
@@ -35,8 +36,8 @@ _APART_TIMES_NOISE = 3  # the squared gap between two centres, over that which n
 _UNFITTED_SHARE = 0.5
 
 
-@dataclass(frozen=True)
-class Regions:
+@dataclass
+class Regions(Record):
     """A centre for each failure region, the likeliest first. A centre with no share is unused."""
 
     centres: Tensor  # [designs, regions, n]

@@ -18,10 +18,11 @@ from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling import cross_entropy, modes, second_pilot
 from reliability.methods.sampling.importance_sampling.density import Density
 from reliability.numerics.normal import cdf
+from reliability.runtime.records import Record
 
 # A mode is refitted anyway, so its design point need only be rough.
-_TOLERANCE = 1e-3
-_ITERATIONS = 30
+TOLERANCE = 1e-3
+ITERATIONS = 30
 
 # Shares of the call budget, chosen so that most of it is left for the estimate itself.
 _SEARCH_SHARE = 0.15  # of all
@@ -50,11 +51,21 @@ class Proposal:
     known_mean_square: Tensor  # the mean of w² that failures from other draws show; or zero
 
 
+@dataclass
+class Located(Record):
+    """The failure regions, before any density is fitted. See `Proposal` for the other fields."""
+
+    regions: modes.Regions
+    form_pf: Tensor
+    is_cut_short: Tensor
+    plain_draws: Tensor
+
+
 def find_design_points(group: DesignGroup, gradient: str | None) -> DesignPointSearch:
-    """Step 1. Without a `gradient` it finds nothing. `build_proposal` pays for the search."""
+    """Step 1. Without a `gradient` it finds nothing. `locate_regions` pays for the search."""
     allowed = _SEARCH_SHARE * group.budget.limit if gradient else 0
     surface = Surface(group.batch, gradient or "central", budget=allowed)
-    search = DesignPointSearch(surface, _TOLERANCE, _ITERATIONS, thorough=True)
+    search = DesignPointSearch(surface, TOLERANCE, ITERATIONS, thorough=True)
     if gradient:
         search.find_all()
     # Where the event holds the origin, the points mark its far edge and are of no use.
@@ -64,7 +75,12 @@ def find_design_points(group: DesignGroup, gradient: str | None) -> DesignPointS
 
 
 def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failures) -> Proposal:
-    """Steps 2 and 3, over the pilot's failures and any others that were `seen`."""
+    """Steps 2 and 3."""
+    return fit_proposal(group, locate_regions(group, search, *seen))
+
+
+def locate_regions(group: DesignGroup, search: DesignPointSearch, *seen: Failures) -> Located:
+    """Step 2, over the pilot's failures and any others that were `seen`."""
     batch, budget, pilot = group.batch, group.budget, group.pilot
     every = [pilot.failures(), *seen]
     plain_draws = torch.zeros_like(budget.left)
@@ -82,7 +98,13 @@ def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failure
     budget.charge(search.surface.calls)
     if batch.is_opaque:
         is_cut_short |= second_pilot.leaves_out_entries(group, search, regions)
+    form_pf = cdf(-search.points.distance).sum(-1)
+    return Located(regions, form_pf, is_cut_short, plain_draws)
 
+
+def fit_proposal(group: DesignGroup, located: Located) -> Proposal:
+    """Step 3."""
+    batch, budget, regions = group.batch, group.budget, located.regions
     samples = _SOLVER_ROUND_SAMPLES if batch.external else _ROUND_SAMPLES
     samples = max(samples, _ROUND_SAMPLES_A_COORDINATE * batch.dimensions)
     samples = min(samples, budget.limit // _ROUND_DIVISOR)
@@ -93,12 +115,12 @@ def build_proposal(group: DesignGroup, search: DesignPointSearch, *seen: Failure
     budget.charge(calls)
     return Proposal(
         density=regions.completed(mixture),
-        form_pf=cdf(-search.points.distance).sum(-1),
+        form_pf=located.form_pf,
         rival_share=torch.maximum(_rival_share(regions.share), _rival_share(mixture.share)),
-        is_cut_short=is_cut_short,
-        plain_draws=plain_draws,
-        is_partial=torch.zeros_like(is_cut_short),
-        known_mean_square=torch.zeros_like(plain_draws),
+        is_cut_short=located.is_cut_short,
+        plain_draws=located.plain_draws,
+        is_partial=torch.zeros_like(located.is_cut_short),
+        known_mean_square=torch.zeros_like(located.plain_draws),
     )
 
 

@@ -1,0 +1,10 @@
+"""Line sampling: lines that run toward failure, each with its own exact probability of failing.
+
+line_sampling.py   the function that users call
+guide.py           looks for the failure regions, and gives each a direction
+directions.py      the directions, and the part of space that belongs to each
+across.py          where the lines lie
+along.py           the probability of failure on one line
+crossings.py       where a line crosses the limit state
+estimator.py       the mean over the lines, and its error
+"""
