@@ -60,6 +60,7 @@ __all__ = [
     "fosm",
     "governing",
     "importance",
+    "line_sampling",
     "load_problem",
     "monte_carlo",
     "robustness",

@@ -16,6 +16,7 @@ from reliability.methods.approximation.sorm import sorm
 from reliability.methods.automatic.auto import auto
 from reliability.methods.sampling.crude.monte_carlo import monte_carlo
 from reliability.methods.sampling.importance_sampling.importance import importance
+from reliability.methods.sampling.lines.line_sampling import line_sampling
 from reliability.methods.sampling.subset_simulation.subset import subset
 from reliability.methods.sensitivity.sobol import sobol_indices
 from reliability.problem.file import load_problem

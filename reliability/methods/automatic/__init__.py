@@ -3,5 +3,6 @@
 auto.py     the function that users call
 policy.py   the steps, in order
 rules.py    each decision, with the numbers that it rests on
+by_lines.py the quick route, where the limit state is nearly flat
 audit.py    plain draws that look for what the guided methods missed
 """

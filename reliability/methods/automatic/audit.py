@@ -5,6 +5,8 @@ So the audit, nineteen times in twenty, meets any region that holds both an eigh
 24 failures) and a probability of 1.2e-5 (3 of its 262,144 draws), whatever the region's shape.
 """
 
+from dataclasses import dataclass
+
 import torch
 from torch import Tensor
 
@@ -14,6 +16,7 @@ from reliability.methods.sampling.estimate import Estimate, Estimator, Failures
 from reliability.methods.sampling.importance_sampling.density import Density
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
+from reliability.runtime.records import Record
 
 _ENOUGH_FAILURES = 24
 _USUAL_DRAWS = 1 << 18
@@ -77,14 +80,25 @@ class Audit(Estimator):
         places = torch.arange(_ENOUGH_FAILURES, device=self.batch.device)
         return Failures(self._first_failures, places < self._failure_count[:, None])
 
+    def findings(self) -> "Audited":
+        """All that it has found."""
+        return Audited(self.estimate(), self.failures())
+
+
+@dataclass
+class Audited(Record):
+    """What an audit found. Its estimate counts each failure as an effective sample."""
+
+    estimate: Estimate
+    failures: Failures
+
     def mean_square_missed_by(self, density: Density, pf: Tensor) -> Tensor:
         """What the failures that a mixture seldom draws add to the mean of its w²: [designs].
 
         The mean of w² over the mixture's draws equals the mean of w over plain draws, counting
         only those that fail. So a few plain failures show a variance that the mixture's own hide.
         """
-        failures = self.failures()
-        weights = density.weights(failures.u)
-        seldom_drawn = failures.filled & (weights > _SELDOM_DRAWN * pf[:, None])
-        kept = self._failure_count.clamp(1, _ENOUGH_FAILURES)
-        return weights.where(seldom_drawn, 0.0).sum(-1) / kept * self.estimate().probability
+        weights = density.weights(self.failures.u)
+        seldom_drawn = self.failures.filled & (weights > _SELDOM_DRAWN * pf[:, None])
+        kept = self.estimate.effective_samples.clamp(1, _ENOUGH_FAILURES)
+        return weights.where(seldom_drawn, 0.0).sum(-1) / kept * self.estimate.probability

@@ -2,6 +2,7 @@
 
 from reliability.errors import whole
 from reliability.methods.automatic import policy
+from reliability.methods.automatic.by_lines import lines_may_serve
 from reliability.methods.automatic.rules import Route
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
@@ -29,9 +30,10 @@ def auto(
 ) -> Result:
     """pf for every design, by whichever sampling method suits it. This is the one to use first.
 
-    A likely failure gets plain Monte Carlo, which has no blind spot. A rare one gets importance
-    sampling around its design points, checked by subset simulation and by plain and widened draws,
-    which use no gradient. If subset simulation or plain draws prove cheaper, they take over.
+    A likely failure gets plain Monte Carlo, which has no blind spot. A rare one gets line sampling
+    where the limit state is nearly flat, and else importance sampling around its design points.
+    Both are checked by subset simulation and by plain and widened draws, which use no gradient. If
+    subset simulation or plain draws prove cheaper, they take over.
 
     Args:
         problem: What to solve.
@@ -53,7 +55,7 @@ def auto(
         >>> result.beta.round(decimals=1).tolist()
         [1.0, 5.0]
         >>> result.method
-        ('monte_carlo', 'importance')
+        ('monte_carlo', 'line')
     """
     target_cov = check_cov(target_cov) or _DEFAULT_COV
     seed = check_seed(seed)
@@ -70,7 +72,8 @@ def auto(
             group = DesignGroup.start(run.problem, rows, calls, seed)
             return group.by_event(lambda some: policy.solve(some, options))
 
-        routed = run.sweep(solve, policy.RoutedAnswer, group_blocks(run), "Choosing and sampling")
+        spans = group_blocks(run, few_calls=lines_may_serve(run.problem.first_design))
+        routed = run.sweep(solve, policy.RoutedAnswer, spans, "Choosing and sampling")
         return sampled_result(
             problem,
             run.problem,

@@ -5,8 +5,9 @@
    a. look for failure in three different ways: by luck (the audit's plain draws), by gradients
       (design points), and by levels of g (a small run of subset simulation). The last two are
       done for each failure mode of a system on its own;
-   b. fit a mixture over all that they found, and try importance sampling with it;
-   c. finish by the cheapest route that is not known to miss failures.
+   b. where the limit state is nearly flat, finish by a few hundred lines (`by_lines.py`);
+   c. elsewhere, fit a mixture over all that was found, and try importance sampling with it;
+   d. finish by the cheapest route that is not known to miss failures.
 3. Plain Monte Carlo finishes the likely designs, and the rare ones for which it won.
 4. Where the check by another route disagrees, make that check again, larger.
 5. Answer. The status is `disagreement` if the check still stands apart, or if the pilot or the
@@ -25,7 +26,8 @@ import torch
 from torch import Tensor
 
 from reliability.methods.automatic import rules
-from reliability.methods.automatic.audit import Audit, usual_draws
+from reliability.methods.automatic.audit import Audit, Audited, usual_draws
+from reliability.methods.automatic.by_lines import lines_may_serve, try_lines
 from reliability.methods.automatic.rules import Route
 from reliability.methods.dimensions import points_that_fit
 from reliability.methods.execution import rows_of
@@ -39,7 +41,9 @@ from reliability.methods.sampling.subset_simulation.estimator import (
     LEVEL_SIZE,
     affordable_level_size,
 )
-from reliability.methods.sampling.survey import survey
+from reliability.methods.sampling.importance_sampling.proposal import Located, Proposal, fit_proposal
+from reliability.methods.sampling.subset_simulation.levels import SubsetRun
+from reliability.methods.sampling.survey import explore, survey
 from reliability.methods.sampling.systems.union import subset_estimator
 from reliability.runtime.records import Record
 
@@ -136,13 +140,46 @@ def _from_pilot(group: DesignGroup) -> _Evidence:
 
 def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     """Step 2. A design whose route is Monte Carlo is left for step 3."""
-    target_cov = options.target_cov
-    # a. Three ways to look for failure, and b. a density over all that they found.
     audit = _audit(group, options.audit_calls)
-    found = survey(group, options.gradient, _check_level_size(group), [audit.failures()])
-    proposal, subset = found.proposal, found.subset
-    assert subset is not None
+    level_size = _check_level_size(group)
+    if not lines_may_serve(group.batch):
+        found = survey(group, options.gradient, level_size, [audit.failures])
+        assert found.subset is not None
+        return _by_mixture(group, found.proposal, found.subset, audit, options.target_cov)
 
+    located, subset = explore(group, options.gradient, level_size, [audit.failures])
+    assert subset is not None
+    trial = try_lines(group, located, [audit.failures, subset.failures], options.target_cov)
+    evidence = _from_lines(trial.estimate, located, subset, audit)
+    rows = rows_of(~trial.is_settled)
+    if len(rows):
+        rest = group.select(rows)
+        proposal = fit_proposal(rest, located.select(rows))
+        evidence.update(
+            rows,
+            _by_mixture(rest, proposal, subset.select(rows), audit.select(rows), options.target_cov),
+        )
+    return evidence
+
+
+def _from_lines(estimate: Estimate, located: Located, subset: SubsetRun, audit: Audited) -> _Evidence:
+    """Step 2b, as if lines had settled every design."""
+    return _Evidence(
+        route=torch.full_like(estimate.probability, Route.line, dtype=torch.int64),
+        estimate=estimate,
+        check=subset.estimate.clone(),
+        audit=audit.estimate.clone(),
+        form_pf=located.form_pf.clone(),
+        has_rival_regions=(located.regions.share > 0).sum(-1) > 1,
+        regions_missed=torch.zeros_like(located.is_cut_short),
+        plain_draws=audit.estimate.plain_draws + located.plain_draws + subset.estimate.plain_draws,
+    )
+
+
+def _by_mixture(
+    group: DesignGroup, proposal: Proposal, subset: SubsetRun, audit: Audited, target_cov: float
+) -> _Evidence:
+    """Steps 2c and 2d."""
     stream = group.stream(Draws.importance)
     importance = ImportanceEstimator(group.batch, proposal.density, stream, group.stops_at_nan)
     importance.known_mean_square = proposal.known_mean_square
@@ -152,7 +189,7 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     missed_of_audit = audit.mean_square_missed_by(proposal.density, pf)
     importance.known_mean_square = torch.maximum(proposal.known_mean_square, missed_of_audit)
 
-    # c. The route. Where it is not importance sampling, that draws no more.
+    # The route. Where it is not importance sampling, that draws no more.
     mixture_misses = rules.misses_failures_of(importance, subset, pf) | proposal.is_partial
     route = rules.cheapest_sound_route(
         importance, subset, pf, target_cov, mixture_misses, missed_of_audit > 0
@@ -168,11 +205,11 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
         route=route,
         estimate=estimate,
         check=subset.estimate,
-        audit=audit.estimate(),
+        audit=audit.estimate,
         form_pf=proposal.form_pf,
         has_rival_regions=proposal.rival_share > 0,
         regions_missed=both_miss & (route != Route.monte_carlo),
-        plain_draws=audit.calls
+        plain_draws=audit.estimate.plain_draws
         + proposal.plain_draws
         + subset.estimate.plain_draws
         + estimate.plain_draws,
@@ -185,7 +222,7 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     return evidence
 
 
-def _audit(group: DesignGroup, stated_calls: int | None) -> Audit:
+def _audit(group: DesignGroup, stated_calls: int | None) -> Audited:
     """The audit, made and paid for. Unless the user asks for it, a solver is spared it."""
     audit = Audit(group.batch, group.stream(Draws.audit))
     if stated_calls is not None:
@@ -194,7 +231,7 @@ def _audit(group: DesignGroup, stated_calls: int | None) -> Audit:
         most = usual_draws(group.batch.dimensions)
         audit.sample((_AUDIT_SHARE * group.budget.left).clamp(max=most))
     group.budget.charge(audit.calls)
-    return audit
+    return audit.findings()
 
 
 def _by_subset(group: DesignGroup, target_cov: float) -> Estimate:

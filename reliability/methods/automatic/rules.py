@@ -33,6 +33,7 @@ class Route(IntEnum):
     monte_carlo = 0
     importance = 1
     subset = 2
+    line = 3
 
 
 def needs_rare_event_method(group: DesignGroup, target_cov: float) -> Tensor:
@@ -112,8 +113,8 @@ def check_disagrees(
     """Where the check by another route stands apart from the estimate: a mask, [designs].
 
     A higher check always counts, since the estimate may have missed a region. A lower check has
-    more likely missed one itself. It counts only against importance sampling, and only if neither
-    the pilot nor FORM sides with the estimate, and there is no second region for it to have lost.
+    more likely missed one itself. It counts only against importance sampling or lines, and only if
+    neither the pilot nor FORM sides with the estimate, and there is no second region to have lost.
     """
     errors_below_check = estimate.standard_errors_below(check)
     check_is_higher = (errors_below_check > _APART) | estimate.missed_what_was_found_by(check)
@@ -121,6 +122,7 @@ def check_disagrees(
     pilot_agrees = estimate.standard_errors_below(pilot).abs() < _APART
     pilot_agrees &= pilot.effective_samples > _USABLE_PILOT
     form_agrees = (estimate.probability / form_pf).log().abs() < _NEAR_FORM
-    unsupported = (route == Route.importance) & ~pilot_agrees & ~form_agrees & ~has_rival_regions
+    is_guided = (route == Route.importance) | (route == Route.line)
+    unsupported = is_guided & ~pilot_agrees & ~form_agrees & ~has_rival_regions
     check_is_lower = errors_below_check < -_APART
     return check_is_higher | (check_is_lower & unsupported)

@@ -33,9 +33,12 @@ from reliability.methods.sampling.importance_sampling.density import SLOTS, Dens
 from reliability.methods.sampling.importance_sampling.estimator import ImportanceEstimator
 from reliability.methods.sampling.importance_sampling.joined import JoinedDensity
 from reliability.methods.sampling.importance_sampling.proposal import (
+    Located,
     Proposal,
     build_proposal,
     find_design_points,
+    fit_proposal,
+    locate_regions,
 )
 from reliability.methods.sampling.many_coordinates.proposal import build_blend
 from reliability.methods.sampling.subset_simulation.levels import SubsetRun, run_levels
@@ -87,20 +90,37 @@ def _survey_whole(
     group: DesignGroup, gradient: str | None, level_size: int | None, seen: Sequence[Failures]
 ) -> Survey:
     """The steps for a limit state that is not split."""
-    search = None if are_many(group.batch.dimensions) else find_design_points(group, gradient)
-    subset = None
-    if level_size:
-        max_calls = _SUBSET_SHARE * group.budget.left
-        subset = run_levels(group.batch, level_size, max_calls, group.stream(Draws.subset))
-        group.budget.charge(subset.calls)
-    if search is None:
+    if are_many(group.batch.dimensions):
+        subset = _small_run(group, level_size)
         proposal = build_blend(group, gradient, subset, seen)
     else:
-        proposal = build_proposal(group, search, *([subset.failures] if subset else []), *seen)
+        located, subset = explore(group, gradient, level_size, seen)
+        proposal = fit_proposal(group, located)
     # A system that comes this far had too few calls to be split, so one mode may hide another.
     if has_structure(group.batch):
         proposal.is_cut_short.fill_(True)
     return Survey(proposal, subset)
+
+
+def explore(
+    group: DesignGroup, gradient: str | None, level_size: int | None, seen: Sequence[Failures]
+) -> tuple[Located, SubsetRun | None]:
+    """All but the fitting, for a limit state that is not split and has few coordinates."""
+    search = find_design_points(group, gradient)
+    subset = _small_run(group, level_size)
+    located = locate_regions(group, search, *([subset.failures] if subset else []), *seen)
+    located.is_cut_short |= has_rare_steps(group.batch)
+    return located, subset
+
+
+def _small_run(group: DesignGroup, level_size: int | None) -> SubsetRun | None:
+    """Step 2, made and paid for."""
+    if not level_size:
+        return None
+    max_calls = _SUBSET_SHARE * group.budget.left
+    subset = run_levels(group.batch, level_size, max_calls, group.stream(Draws.subset))
+    group.budget.charge(subset.calls)
+    return subset
 
 
 def _survey_modes(

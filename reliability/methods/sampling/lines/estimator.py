@@ -109,17 +109,18 @@ class LineEstimator(Estimator):
 
     # Sampling
 
-    def sample(
-        self, max_calls: Tensor, target_cov: float | None = None, least_lines: int = REPLICATES
-    ) -> None:
-        """Begin each bundle with `least_lines` if the calls allow, and then double the noisiest."""
+    def begin(self, lines: int, max_calls: Tensor, target_cov: float | None) -> None:
+        """Give every bundle its first `lines`, or as many as `max_calls` [designs] allow."""
         if target_cov:
             self._tolerance = min(self._tolerance, _TOLERANCE_OF_TARGET * target_cov)
         calls_a_line = along.MOST_CALLS_A_LINE * self.directions.count
         affordable = int((max_calls / calls_a_line).min())
-        first = _power_of_two_within(min(least_lines, affordable, self.most_lines))
+        first = _power_of_two_within(min(lines, affordable, self.most_lines))
         if first >= REPLICATES:
-            self._add_lines(rows_of(self._sums.lines == 0), 0, first)
+            self._add_lines(torch.arange(len(self._beta), device=self.batch.device), 0, first)
+
+    def sample(self, max_calls: Tensor, target_cov: float | None = None) -> None:
+        """After `begin`, double the lines of the noisiest bundles, again and again."""
         while len(wanting := rows_of(self._wants_more(max_calls, target_cov))):
             lines = self._sums.lines[wanting]
             fewest = int(lines.min())
@@ -146,8 +147,6 @@ class LineEstimator(Estimator):
 
     def _add_lines(self, bundles: Tensor, start: int, stop: int) -> None:
         """Trace the lines from `start` to `stop` in these bundles, in pieces that fit the device."""
-        if not len(bundles):
-            return
         numbers_a_line = along.NUMBERS_A_LINE * self.batch.dimensions + self.directions.beta.shape[1]
         fit = max(_NUMBERS_AT_ONCE[self.batch.device.type] // numbers_a_line, REPLICATES)
         lines_at_once = min(_power_of_two_within(fit), stop - start)

@@ -14,6 +14,7 @@ from torch import Tensor
 from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.dimensions import are_many
+from reliability.methods.execution import rows_of
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling import proposal
 from reliability.methods.sampling.lines.directions import Directions
@@ -26,6 +27,7 @@ from reliability.problem.failure_modes import has_rare_steps, has_structure
 
 _LEVEL_SIZE = 1000  # gives pf to about a third
 _SOLVER_LEVEL_SIZE = 300
+_LEAST_RUN_CALLS = 500  # fewer would not pay for a few levels at their smallest
 _FAILURES_FOLLOWED = 16  # of that run; more would mostly lead to the same points
 
 # Shares of the calls left, so that most are left for the lines.
@@ -62,15 +64,35 @@ def find_directions(group: DesignGroup, gradient: str | None) -> Guide:
         centres, check = _of_modes(group, split, gradient)
     else:
         if are_many(group.batch.dimensions):
-            allowed = _RUN_SHARE * group.budget.left
-            level_size = _level_size(group, allowed)
-            check = run_levels(group.batch, level_size, allowed, group.stream(Draws.subset))
-            group.budget.charge(check.calls)
+            check = _small_run(group, _RUN_SHARE * group.budget.left)
         centres = _of_one(group, gradient, check)
     # A system that was not split had too few calls for it, so one mode may hide another.
     is_unsplit = split is None and has_structure(group.batch)
     is_cut_short = centres.is_cut_short | has_rare_steps(group.batch) | is_unsplit
     return Guide(Directions.toward(centres.u, centres.used), is_cut_short, centres.plain_draws, check)
+
+
+def check_where(group: DesignGroup, wanted: Tensor, unpaid: Tensor) -> SubsetRun | None:
+    """A small run of subset simulation in the designs `wanted`, if any can pay for it.
+
+    Args:
+        unpaid: Calls that have been made, and are not yet charged to the budget, [designs].
+    """
+    allowed = _RUN_SHARE * (group.budget.left - unpaid)
+    rows = rows_of(wanted & (allowed >= _LEAST_RUN_CALLS))
+    if not len(rows):
+        return None
+    run = _small_run(group.select(rows), allowed[rows])
+    of_all = run.map(lambda values: values.new_zeros(group.batch.size, *values.shape[1:]))
+    of_all.update(rows, run)
+    return of_all
+
+
+def _small_run(group: DesignGroup, allowed: Tensor) -> SubsetRun:
+    """Made and paid for, within the calls `allowed` [designs]."""
+    run = run_levels(group.batch, _level_size(group, allowed), allowed, group.stream(Draws.subset))
+    group.budget.charge(run.calls)
+    return run
 
 
 def _level_size(group: DesignGroup, allowed: Tensor) -> int:

@@ -16,12 +16,13 @@ from reliability.methods.sampling.lines.across import REPLICATES
 from reliability.methods.sampling.lines.along import MOST_CALLS_A_LINE
 from reliability.methods.sampling.lines.directions import MOST_DIRECTIONS
 from reliability.methods.sampling.lines.estimator import LineEstimator
-from reliability.methods.sampling.lines.guide import find_directions
+from reliability.methods.sampling.lines.guide import check_where, find_directions
 from reliability.problem.problem import Problem
 from reliability.results.result import Result
 from reliability.runtime.records import Record
 
 _DEFAULT_COV = 0.01  # puts β within about 0.005
+_FAR_FROM_FLAT = 2.0  # times the mean, by which one line differs from the rest
 _LEAST_CALLS = 1000  # a pilot, a search, and a line for each replicate
 
 
@@ -108,15 +109,25 @@ def _solve(
 
     estimator = LineEstimator(group.batch, directions, group.stream(Draws.lines), group.stops_at_nan)
     estimator.most_lines = most_lines or estimator.most_lines
-    estimator.known_failures = guide.check.failures if guide.check else None
-    estimator.sample(group.budget.left, target_cov, _first_lines(most_lines, target_cov))
+    estimator.begin(_first_lines(most_lines, target_cov), group.budget.left, target_cov)
+
+    check = guide.check or check_where(group, _is_far_from_flat(estimator), estimator.calls)
+    estimator.known_failures = check.failures if check else None
+    estimator.sample(group.budget.left, target_cov)
     estimate = group.settle(estimator)
 
     answer = group.answer(estimate, target_cov, guide.plain_draws)
-    if guide.check:
-        group.dispute_if_too_low(answer, estimate, guide.check.estimate)
+    if check:
+        group.dispute_if_too_low(answer, estimate, check.estimate)
     answer.doubt_coverage(guide.is_cut_short | (directions.count < guide.directions.count))
     return LineAnswer(answer, estimator.lines.long(), directions.count)
+
+
+def _is_far_from_flat(estimator: LineEstimator) -> Tensor:
+    """Where the first lines differ so much that others, not yet drawn, may differ far more."""
+    estimate = estimator.estimate()
+    share_of_one_line = estimate.largest_weight * estimator.lines
+    return ~(share_of_one_line < _FAR_FROM_FLAT)
 
 
 def _first_lines(most_lines: int | None, target_cov: float | None) -> int:

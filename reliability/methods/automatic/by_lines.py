@@ -1,0 +1,96 @@
+"""The quick route of `auto`: a few hundred lines, where the limit state is nearly flat.
+
+Lines see little of what lies far to the side of their direction. So they are given only a short
+trial, and it counts only if nothing that other draws have met speaks against it. Any other design
+goes on to importance sampling, whose mixture is fitted to the failures themselves.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from reliability.methods.dimensions import are_many
+from reliability.methods.execution import rows_of
+from reliability.methods.sampling.estimate import Estimate, Failures
+from reliability.methods.sampling.group import DesignGroup, Draws
+from reliability.methods.sampling.importance_sampling.proposal import Located
+from reliability.methods.sampling.lines.along import MOST_CALLS_A_LINE
+from reliability.methods.sampling.lines.directions import Directions
+from reliability.methods.sampling.lines.estimator import LineEstimator
+from reliability.numerics.normal import cdf
+from reliability.problem.batch import Batch
+from reliability.problem.failure_modes import has_structure
+from reliability.runtime.records import Record
+
+_FIRST_LINES = 128  # in each direction: the fewest that can give 1%
+_MOST_LINES = 1024  # in all of them. They take as many calls as a good mixture needs for 1%
+_MOST_DIRECTIONS = 2  # with more, a region that none of them leads to is too likely
+_PROMISING = 3  # times the target, after the first lines: all the lines of a trial gain that much
+_TRIAL_SHARE = 1 / 2  # of the calls left
+_USUAL_COV = 0.01  # a design that lines bring to this is theirs, for any finer target too
+
+# A line that is this many times as likely to fail as the average one may not be among those drawn.
+_SELDOM_DRAWN = 10.0
+_NEAR_FORM = 1.0  # in ln pf. Further from FORM than a factor of e, the limit state is far from flat
+
+
+@dataclass
+class LineTrial(Record):
+    """Each design's estimate by lines, and whether that is its answer."""
+
+    estimate: Estimate
+    is_settled: Tensor
+
+
+def lines_may_serve(batch: Batch) -> bool:
+    """Whether to try lines at all.
+
+    A solver keeps the draws that its stored calls were made for. A system, and a limit state of
+    many coordinates, have densities that are made for them.
+    """
+    return not (batch.external or has_structure(batch) or are_many(batch.dimensions))
+
+
+def try_lines(
+    group: DesignGroup, located: Located, seen: list[Failures], target_cov: float
+) -> LineTrial:
+    """Make the trial in the designs that it may suit, and pay for it.
+
+    Args:
+        seen: Failures that plain draws and subset simulation have met.
+    """
+    trial = LineTrial(Estimate.of(group.batch), torch.zeros_like(located.is_cut_short))
+    directions = Directions.toward(located.regions.centres, located.regions.share > 0)
+    can_pay = _TRIAL_SHARE * group.budget.left >= _FIRST_LINES * MOST_CALLS_A_LINE * directions.count
+    has_design_point = located.form_pf > 0
+    few_regions = directions.count <= _MOST_DIRECTIONS
+    rows = rows_of(can_pay & has_design_point & few_regions & ~located.is_cut_short)
+    if len(rows):
+        suited = directions.select(rows).nearest(_MOST_DIRECTIONS)
+        their_failures = [failures.select(rows) for failures in seen]
+        trial.update(rows, _trial(group.select(rows), suited, their_failures, target_cov))
+    return trial
+
+
+def _trial(
+    group: DesignGroup, directions: Directions, seen: list[Failures], target_cov: float
+) -> LineTrial:
+    lines = LineEstimator(group.batch, directions, group.stream(Draws.lines), group.stops_at_nan)
+    trial_calls = (_TRIAL_SHARE * group.budget.left).clamp(max=_MOST_LINES * MOST_CALLS_A_LINE)
+    trial_cov = max(target_cov, _USUAL_COV)
+    lines.begin(_FIRST_LINES, trial_calls, target_cov)
+    is_promising = lines.estimate().cov < _PROMISING * trial_cov
+    lines.sample(torch.where(is_promising, trial_calls, lines.calls), trial_cov)
+
+    estimate = lines.estimate()
+    pf = estimate.probability
+    is_settled = (estimate.cov <= trial_cov) & (estimate.nan_count == 0)
+    is_settled &= (pf / cdf(-directions.beta).sum(-1)).log().abs() < _NEAR_FORM
+    for failures in seen:
+        seldom_drawn = failures.filled & (lines.weights(failures.u) > _SELDOM_DRAWN * pf[:, None])
+        is_settled &= ~seldom_drawn.any(-1)
+
+    if target_cov < trial_cov:
+        lines.sample(torch.where(is_settled, group.budget.left, lines.calls), target_cov)
+    return LineTrial(group.settle(lines), is_settled)
