@@ -90,7 +90,8 @@ def problem(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "method", [rel.auto, rel.importance, rel.subset, rel.monte_carlo, surrogates.active]
+    "method",
+    [rel.auto, rel.importance, rel.line_sampling, rel.subset, rel.monte_carlo, surrogates.active],
 )
 def test_sampling(method, problem):
     result = method(problem)

@@ -15,7 +15,7 @@ from tests.support import ROOT, array, holds
 pytestmark = pytest.mark.filterwarnings("ignore:.*It is empirical")
 
 R_AND_S = {"r": rel.Normal(mean=10, std=1), "s": rel.Normal(mean=2, std=1)}
-SAMPLERS = [rel.auto, rel.importance, rel.subset]
+SAMPLERS = [rel.auto, rel.importance, rel.line_sampling, rel.subset]
 COUNTS = np.arange(150)
 WITH_AN_OUTLIER = np.append(np.random.default_rng(0).normal(0, 0.3, 999), 6)
 

@@ -10,7 +10,9 @@ from tests.support import array, holds, standard
 ROOT_OF_R = {"variables": {"r": rel.Normal(mean=75, std=25)}, "limit_state": "sqrt(r) - 5"}
 
 
-@pytest.mark.parametrize("method", [rel.monte_carlo, rel.importance, rel.subset, rel.auto])
+@pytest.mark.parametrize(
+    "method", [rel.monte_carlo, rel.importance, rel.line_sampling, rel.subset, rel.auto]
+)
 def test_nan_is_never_safe(method, device):
     stopped = method(rel.Problem(**ROOT_OF_R), device=device)
     assert (

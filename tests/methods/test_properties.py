@@ -26,7 +26,7 @@ def test_all_methods_agree_on_linear_gaussian_problems(seed):
     )
     for method in (rel.fosm, rel.form, rel.sorm):
         assert method(problem).beta.item() == pytest.approx(beta, abs=1e-6)
-    for method in (rel.monte_carlo, rel.importance, rel.subset, rel.auto):
+    for method in (rel.monte_carlo, rel.importance, rel.line_sampling, rel.subset, rel.auto):
         assert holds(method(problem, seed=seed), stats.norm.sf(beta), widen=2)
 
 

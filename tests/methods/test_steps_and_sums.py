@@ -28,7 +28,7 @@ def test_a_few_steps_are_searched_one_by_one(margin):
 @pytest.mark.parametrize(
     "margin", ["5.5 - y - 10 * sum(x > 5.2)", lambda x, y: 5.5 - y - 10 * (x > 5.2).sum(-1)]
 )
-@pytest.mark.parametrize("method", [rel.auto, rel.importance])
+@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.line_sampling])
 def test_many_rare_steps_are_flagged(margin, method):
     assert method(normals(30, margin), **QUICK).status != ("ok",)
 

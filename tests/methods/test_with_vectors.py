@@ -31,7 +31,9 @@ def linear(limit_state="k * r - sum(x) - s"):
     )
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.subset, rel.monte_carlo])
+@pytest.mark.parametrize(
+    "method", [rel.auto, rel.importance, rel.line_sampling, rel.subset, rel.monte_carlo]
+)
 def test_sampling(method, device):
     options = {"samples": 100_000} if method is rel.monte_carlo else {"target_cov": 0.05}
     result = method(linear(), device=device, **options)

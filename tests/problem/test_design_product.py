@@ -33,7 +33,8 @@ def product(request):
 
 
 @pytest.mark.parametrize(
-    "method", [rel.form, rel.sorm, rel.fosm, rel.auto, rel.importance, rel.subset]
+    "method",
+    [rel.form, rel.sorm, rel.fosm, rel.auto, rel.importance, rel.line_sampling, rel.subset],
 )
 def test_every_row_at_every_point(product, method, device):
     result = method(product, device=device)

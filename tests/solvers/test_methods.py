@@ -60,5 +60,5 @@ def test_the_other_methods_on_a_solver():
         rel.sorm(standard(curved, 2)).pf.item(), rel=1e-3
     )
     assert rel.fosm(problem).beta.item() == pytest.approx(2.5)
-    for method in (rel.importance, rel.subset):
+    for method in (rel.importance, rel.line_sampling, rel.subset):
         assert holds(method(problem, max_calls=2500), 4.9e-3, widen=2)

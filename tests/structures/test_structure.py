@@ -62,7 +62,8 @@ def test_a_bar_of_512_members_reads_a_field_at_their_middles():
 
 
 @pytest.mark.parametrize(
-    "method", [rel.form, rel.sorm, rel.fosm, rel.auto, rel.importance, rel.monte_carlo]
+    "method",
+    [rel.form, rel.sorm, rel.fosm, rel.auto, rel.importance, rel.line_sampling, rel.monte_carlo],
 )
 def test_every_method_over_a_grid_that_moves_a_node(method, device):
     stated = one_beam(nodes={1: [0, 0], 2: ["L", 0]})

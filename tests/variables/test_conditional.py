@@ -24,7 +24,7 @@ SEA = {  # Vanem and Bitner-Gregersen (2012)
         log_mean="0.1 + 1.489 * hs^0.1901", log_std="0.04 + 0.1748 * exp(-0.2243 * hs)"
     ),
 }
-SAMPLING = [rel.auto, rel.monte_carlo, rel.importance, rel.subset]
+SAMPLING = [rel.auto, rel.monte_carlo, rel.importance, rel.line_sampling, rel.subset]
 
 
 def normal(mean, std):

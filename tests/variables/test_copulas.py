@@ -135,7 +135,7 @@ def test_lebrun_and_dutfoy(device):
         assert holds(rel.auto(gaussian, device=device), 0.087185)
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.subset])
+@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.line_sampling, rel.subset])
 @pytest.mark.parametrize("family", TEXTBOOK)
 def test_a_rare_joint_failure_is_the_copula_itself(family, method, device):
     thetas = [1.5, 4]

@@ -66,13 +66,14 @@ def auto(
             calls += audit_calls  # the default must not cut them short
         elif audit_calls is not None:
             audit_calls = whole("audit_calls", audit_calls, 0, int(_LARGEST_AUDIT_SHARE * calls))
-        options = policy.Options(target_cov, audit_calls, gradient_if_any(run.problem))
+        spans = group_blocks(run, few_calls=lines_may_serve(run.problem.first_design))
+        threads = run.threads if len(spans) == 1 else 1
+        options = policy.Options(target_cov, audit_calls, gradient_if_any(run.problem), threads)
 
         def solve(rows: slice) -> policy.RoutedAnswer:
             group = DesignGroup.start(run.problem, rows, calls, seed)
             return group.by_event(lambda some: policy.solve(some, options))
 
-        spans = group_blocks(run, few_calls=lines_may_serve(run.problem.first_design))
         routed = run.sweep(solve, policy.RoutedAnswer, spans, "Choosing and sampling")
         return sampled_result(
             problem,

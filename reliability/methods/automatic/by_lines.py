@@ -15,7 +15,7 @@ from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling.proposal import Located
-from reliability.methods.sampling.lines.along import MOST_CALLS_A_LINE
+from reliability.methods.sampling.lines.along import CALLS_A_LINE
 from reliability.methods.sampling.lines.directions import Directions
 from reliability.methods.sampling.lines.estimator import LineEstimator
 from reliability.numerics.normal import cdf
@@ -62,7 +62,7 @@ def try_lines(
     """
     trial = LineTrial(Estimate.of(group.batch), torch.zeros_like(located.is_cut_short))
     directions = Directions.toward(located.regions.centres, located.regions.share > 0)
-    can_pay = _TRIAL_SHARE * group.budget.left >= _FIRST_LINES * MOST_CALLS_A_LINE * directions.count
+    can_pay = _TRIAL_SHARE * group.budget.left >= _FIRST_LINES * CALLS_A_LINE * directions.count
     has_design_point = located.form_pf > 0
     few_regions = directions.count <= _MOST_DIRECTIONS
     rows = rows_of(can_pay & has_design_point & few_regions & ~located.is_cut_short)
@@ -77,7 +77,7 @@ def _trial(
     group: DesignGroup, directions: Directions, seen: list[Failures], target_cov: float
 ) -> LineTrial:
     lines = LineEstimator(group.batch, directions, group.stream(Draws.lines), group.stops_at_nan)
-    trial_calls = (_TRIAL_SHARE * group.budget.left).clamp(max=_MOST_LINES * MOST_CALLS_A_LINE)
+    trial_calls = (_TRIAL_SHARE * group.budget.left).clamp(max=_MOST_LINES * CALLS_A_LINE)
     trial_cov = max(target_cov, _USUAL_COV)
     lines.begin(_FIRST_LINES, trial_calls, target_cov)
     is_promising = lines.estimate().cov < _PROMISING * trial_cov

@@ -35,16 +35,21 @@ from reliability.methods.sampling.answer import Answer
 from reliability.methods.sampling.estimate import Estimate
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling.estimator import ImportanceEstimator
+from reliability.methods.sampling.importance_sampling.proposal import (
+    Located,
+    Proposal,
+    fit_proposal,
+)
 from reliability.methods.sampling.many_coordinates.blend import plain_density
 from reliability.methods.sampling.subset_simulation.estimator import (
     LEAST_LEVEL_SIZE,
     LEVEL_SIZE,
     affordable_level_size,
 )
-from reliability.methods.sampling.importance_sampling.proposal import Located, Proposal, fit_proposal
 from reliability.methods.sampling.subset_simulation.levels import SubsetRun
 from reliability.methods.sampling.survey import explore, survey
 from reliability.methods.sampling.systems.union import subset_estimator
+from reliability.runtime.devices import thread_map
 from reliability.runtime.records import Record
 
 # The check by subset simulation is small: it need only give pf to about a third.
@@ -72,6 +77,7 @@ class Options:
     target_cov: float
     audit_calls: int | None
     gradient: str | None
+    threads: int = 1  # that one group may use; more than one only if it is the only group
 
 
 @dataclass
@@ -151,18 +157,23 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     assert subset is not None
     trial = try_lines(group, located, [audit.failures, subset.failures], options.target_cov)
     evidence = _from_lines(trial.estimate, located, subset, audit)
-    rows = rows_of(~trial.is_settled)
-    if len(rows):
-        rest = group.select(rows)
-        proposal = fit_proposal(rest, located.select(rows))
-        evidence.update(
-            rows,
-            _by_mixture(rest, proposal, subset.select(rows), audit.select(rows), options.target_cov),
-        )
+
+    def by_mixture(rows: Tensor) -> _Evidence:
+        some = group.select(rows)
+        proposal = fit_proposal(some, located.select(rows))
+        their_subset, their_audit = subset.select(rows), audit.select(rows)
+        return _by_mixture(some, proposal, their_subset, their_audit, options.target_cov)
+
+    unsettled = rows_of(~trial.is_settled)
+    lots = group.small_groups(unsettled) if len(unsettled) else []
+    for rows, found in zip(lots, thread_map(by_mixture, lots, options.threads), strict=True):
+        evidence.update(rows, found)
     return evidence
 
 
-def _from_lines(estimate: Estimate, located: Located, subset: SubsetRun, audit: Audited) -> _Evidence:
+def _from_lines(
+    estimate: Estimate, located: Located, subset: SubsetRun, audit: Audited
+) -> _Evidence:
     """Step 2b, as if lines had settled every design."""
     return _Evidence(
         route=torch.full_like(estimate.probability, Route.line, dtype=torch.int64),

@@ -1,6 +1,7 @@
 """Designs that are sampled together, with what every rare-event method needs for them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TypeVar
@@ -24,8 +25,11 @@ R = TypeVar("R", bound=Record)
 
 # Designs in a group on a CPU. They wait for the slowest among them, and small groups fill threads.
 _MOST_DESIGNS = 32
-_MOST_LIGHT_DESIGNS = 128  # where the time would otherwise go to starting small operations
 _USUAL_SAMPLES = 4096  # held at once for each design, as in the pilot
+# Where a design takes few calls, the time goes to starting small operations, and large groups pay.
+_LIGHT_DESIGNS = (64, 320)
+_LIGHT_GROUPS = 4  # or more, so that threads and ranks have some to share
+_LIGHT_SAMPLES = 1024  # with coordinates of their own in each design, as in subset simulation
 
 # Unguided draws dispute an estimate that lies this many standard errors below their own.
 _FAR_BELOW = 4.0
@@ -62,9 +66,12 @@ def group_blocks(
     Args:
         few_calls: Whether a design is likely to need only some thousand calls, as with lines.
     """
-    is_light = few_calls and not run.problem.first_design.models
-    most = _MOST_LIGHT_DESIGNS if is_light else _MOST_DESIGNS
-    return run.blocks(samples_held * run.problem.dimensions, most)
+    problem = run.problem
+    if not few_calls or problem.first_design.models:
+        return run.blocks(samples_held * problem.dimensions, _MOST_DESIGNS)
+    least, greatest = _LIGHT_DESIGNS
+    most = min(max(math.ceil(problem.size / _LIGHT_GROUPS), least), greatest)
+    return run.blocks(max(samples_held, _LIGHT_SAMPLES * problem.dimensions), most)
 
 
 @dataclass(frozen=True)
@@ -103,6 +110,10 @@ class DesignGroup:
             pilot=self.pilot.select(rows),
             budget=self.budget.select(rows),
         )
+
+    def small_groups(self, rows: Tensor) -> Sequence[Tensor]:
+        """The designs at `rows`, in lots of the usual size for fitting and drawing mixtures."""
+        return rows.split(_MOST_DESIGNS) if self.batch.device.type == "cpu" else [rows]
 
     def for_mode(self, batch: Batch, calls_allowed: int, number: int) -> "DesignGroup":
         """These designs with one of their failure modes as the limit state, and its own account."""

@@ -47,7 +47,7 @@ def test_an_island_is_found_however_it_is_joined(form):
         assert result.status == ("ok",) and holds(result, EITHER)
 
 
-@pytest.mark.parametrize("method", [rel.importance, rel.subset])
+@pytest.mark.parametrize("method", [rel.importance, rel.line_sampling, rel.subset])
 @pytest.mark.parametrize(
     ("limit_state", "pf"),
     [
@@ -82,7 +82,7 @@ def test_a_test_that_has_no_value_is_still_reported():
     assert rel.subset(problem).status == ("limit_state_nan",)
 
 
-@pytest.mark.parametrize("method", [rel.importance, rel.subset])
+@pytest.mark.parametrize("method", [rel.importance, rel.line_sampling, rel.subset])
 def test_a_design_on_the_edge_of_a_test_takes_one_side(method):
     text = "where(t < 2, where(u1 > 1, 3 - u2, 9 - u2), 4 - u2)"
     result = method(standard(text, 2, design={"t": [1, 2, 3]}))

@@ -7,7 +7,7 @@ import reliability as rel
 from tests.methods.support import hidden
 from tests.support import holds, standard
 
-METHODS = [rel.auto, rel.importance, rel.subset]
+METHODS = [rel.auto, rel.importance, rel.line_sampling, rel.subset]
 PITFALLS = {
     "zero gradient": (standard("3 - u1*u2", 2), 9.819299e-3),
     "curved": (standard("3.5 - u5 + u1**2 + u2**2 + u3**2 + u4**2", 5), 2.810171e-6),
@@ -56,6 +56,8 @@ def test_error_bars_tell_the_truth(method, options):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("budget", [300, 2000])
 def test_the_budget_is_kept_and_counted(method, budget):
+    if method is rel.line_sampling:
+        budget = max(budget, 1000)  # it refuses fewer
     counted = []
 
     def g(u1, u2):
@@ -68,7 +70,7 @@ def test_the_budget_is_kept_and_counted(method, budget):
     )
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance])
+@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.line_sampling])
 @pytest.mark.parametrize("dimensions", [3, 40])
 def test_regions_behind_a_jump_of_g_are_found(method, dimensions, device):
     result = method(hidden("max(abs(u1), abs(u2)) > 4.6", dimensions), device=device)

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 import reliability as rel
 from tests.support import array, holds, standard
 
-GUIDED = [rel.auto, rel.importance, rel.subset]
+GUIDED = [rel.auto, rel.importance, rel.line_sampling, rel.subset]
 sf = stats.norm.sf
 
 
@@ -54,7 +54,7 @@ def test_more_members_than_a_mixture_has_modes(method):
     assert is_right(method(problem), pf)
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance])
+@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.line_sampling])
 def test_the_same_inside_a_python_function(method, device):
     problem, pf = hangers(30, "function")
     assert is_right(method(problem, device=device), pf)
@@ -170,7 +170,7 @@ def test_nan_in_one_member_stops_the_design():
         assert is_right(method(problem.replace(on_nan="fail")), union(sf(5), sf(3.5)))
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance])
+@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.line_sampling])
 def test_a_search_that_runs_out_of_calls_gives_a_status(method):
     """With differences for gradients, this budget follows only some of the members."""
     problem, pf = hangers(60, "no_gradient")

@@ -27,7 +27,9 @@ def test_for_monte_carlo_it_is_three_over_the_samples():
     assert unseen(rel.monte_carlo(standard("3 - u"), samples=60_000)) == pytest.approx(5e-5)
 
 
-@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.subset, surrogates.active])
+@pytest.mark.parametrize(
+    "method", [rel.auto, rel.importance, rel.line_sampling, rel.subset, surrogates.active]
+)
 def test_what_is_missed_lies_within_it(method):
     result = method(standard(with_island, 2))
     assert result.pf_high.item() + unseen(result) > PLANE + ISLAND

@@ -63,7 +63,9 @@ def masked(fc, x, load):
 
 
 @pytest.mark.filterwarnings("error::surrogates.ExtrapolationWarning")
-@pytest.mark.parametrize("method", [rel.auto, rel.importance, rel.subset, surrogates.active])
+@pytest.mark.parametrize(
+    "method", [rel.auto, rel.importance, rel.line_sampling, rel.subset, surrogates.active]
+)
 @pytest.mark.parametrize("problem", [under_models(), rel.Problem(VARIABLES, called)])
 def test_the_bounds_hold_whatever_happens_outside(method, problem):
     result = method(problem, target_cov=0.2)

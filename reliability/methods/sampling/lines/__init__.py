@@ -6,5 +6,6 @@ directions.py      the directions, and the part of space that belongs to each
 across.py          where the lines lie
 along.py           the probability of failure on one line
 crossings.py       where a line crosses the limit state
-estimator.py       the mean over the lines, and its error
+sums.py            what is kept of the lines of one direction
+estimator.py       the rounds, the estimate and its error
 """

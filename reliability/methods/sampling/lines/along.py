@@ -15,6 +15,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -24,7 +25,7 @@ from reliability.methods.sampling.lines.crossings import find_crossings
 from reliability.numerics.normal import U_MAX, cdf, pdf
 from reliability.problem.batch import Batch
 
-# The nodes, from β. The middle one is just past the design point, so that it lies even in a thin band.
+# The nodes, from β. The middle one is just past the design point, so as to lie in a thin band.
 _NODES_FROM_BETA = (-2.0, -0.5, 0.005, 0.5, 1.5)
 # Two more lie at c = ±√(β² + 2 ln r). Beyond them the probability is about 1/r times Φ(-β).
 _RARITY_OF_ENDS = 1e7
@@ -33,8 +34,10 @@ _LEAST_REACH = 2.0  # beyond β, so that the nodes stay in order
 
 _NODES = len(_NODES_FROM_BETA) + 2
 _FIXED_CALLS = 2 * _NODES - 1  # the nodes, and a spot check between each two
-_CALLS_FOR_ROOTS = 24  # on average for a line: enough to bisect a jump, or for six smooth roots
-MOST_CALLS_A_LINE = _FIXED_CALLS + _CALLS_FOR_ROOTS
+# For the roots of a line, on average: the least that a budget must allow, which finds six smooth ones
+# or bisects one jump; and the most, which bisects both sides of a thin band.
+_LEAST_CALLS_FOR_ROOTS, _MOST_CALLS_FOR_ROOTS = 24, 64
+CALLS_A_LINE = _FIXED_CALLS + _LEAST_CALLS_FOR_ROOTS
 NUMBERS_A_LINE = 3 * _FIXED_CALLS  # held at once for each coordinate: u, x and a term of G
 
 
@@ -63,17 +66,20 @@ class Traced:
     """What the lines of some bundles showed."""
 
     probability: Tensor  # of the event or of NaN, [bundles, lines]
+    doubt: Tensor  # half of the probability within the last brackets of its roots, likewise
     spots: Spots
     calls: Tensor  # [bundles]
     failed_calls: Tensor  # of a solver, anywhere on the lines, [bundles]
+    nan_point: Callable[[], Tensor]  # finds one at which G was NaN, if it ever was: [bundles, n]
 
 
-def trace(bundles: Bundles, fraction: Tensor, tolerance: float) -> Traced:
+def trace(bundles: Bundles, fraction: Tensor, tolerance: Tensor, most_calls: int) -> Traced:
     """Take the two steps above.
 
     Args:
         fraction: How far into each stretch its spot check lies, [lines].
-        tolerance: The share of a line's probability by which its roots may be wrong.
+        tolerance: The share of a line's probability by which its roots may be wrong, [bundles].
+        most_calls: On average for a line; at least CALLS_A_LINE.
     """
     lines = _Lines(bundles)
     nodes = _nodes(bundles)
@@ -83,9 +89,10 @@ def trace(bundles: Bundles, fraction: Tensor, tolerance: float) -> Traced:
     g_at_nodes, g_at_spots = g[:, :_NODES].contiguous(), g[:, _NODES:]
 
     # Near β, moving a root by δ changes the probability by the share (1 + β) δ at most.
-    width = tolerance / (1 + bundles.beta[:, None])
-    most_calls = _CALLS_FOR_ROOTS * len(fraction)
-    roots = find_crossings(lines.at_some, nodes, g_at_nodes, width, most_calls)
+    narrow = (tolerance / (1 + bundles.beta))[:, None]
+    for_roots = min(most_calls - _FIXED_CALLS, _MOST_CALLS_FOR_ROOTS) * len(fraction)
+    roots, widths = find_crossings(lines.at_some, nodes, g_at_nodes, narrow, for_roots)
+    doubt = 0.5 * (pdf(roots) * widths).sum(1)
 
     fails_at_nodes = _as_number(~(g_at_nodes > 0))
     entering = fails_at_nodes.diff(dim=1)  # 1 where a stretch goes into failure, and -1 out of it
@@ -97,7 +104,7 @@ def trace(bundles: Bundles, fraction: Tensor, tolerance: float) -> Traced:
 
     probability = _between_roots(fails_at_nodes[:, 0], entering, roots, bundles.start) + correction
     checks = Spots(u[:, :, _NODES:], g_at_spots, stands_for)
-    return Traced(probability, checks, lines.calls, lines.failed_calls)
+    return Traced(probability, doubt, checks, lines.calls, lines.failed_calls, lines.nan_point)
 
 
 def _as_number(mask: Tensor) -> Tensor:
@@ -145,6 +152,7 @@ class _Lines:
         self._z = bundles.z.transpose(0, 1).contiguous()  # [n, bundles, lines]
         self.calls = torch.zeros_like(bundles.beta)
         self.failed_calls = torch.zeros_like(bundles.beta)
+        self._evaluated: list[tuple[Tensor, Tensor]] = []  # u and G
 
     def at(self, c: Tensor) -> tuple[Tensor, Tensor]:
         """The points u and G there, at positions c [bundles, positions, lines] on every line."""
@@ -153,6 +161,7 @@ class _Lines:
         self.calls += g.shape[1]
         if self._batch.external:
             self.failed_calls += g.isnan().sum(-1)
+        self._evaluated.append((u.flatten(2), g))
         return u, g.view(c.shape)
 
     def at_some(self, line: Tensor, c: Tensor, wanted: Tensor) -> Tensor:
@@ -169,4 +178,12 @@ class _Lines:
         g[bundle, place] = self._batch.select(bundle).g(u[:, bundle, place, None])[:, 0]
         self.calls += wanted.sum(-1)
         self.failed_calls += g.isnan().sum(-1)
+        self._evaluated.append((u, g))
         return g
+
+    def nan_point(self) -> Tensor:
+        """Among the nodes, the spot checks and a solver's calls, the nearest NaN: [bundles, n]."""
+        u = torch.cat([u for u, _ in self._evaluated], -1)
+        is_nan = torch.cat([g for _, g in self._evaluated], -1).isnan()
+        nearest = u.square().sum(0).where(is_nan, math.inf).argmin(-1)
+        return u.take_along_dim(nearest[None, :, None], -1)[..., 0].T

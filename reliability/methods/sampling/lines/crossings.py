@@ -41,7 +41,7 @@ class Brackets(Record):
 
 def find_crossings(
     evaluate: Evaluate, nodes: Tensor, g: Tensor, tolerance: Tensor, most_calls: int
-) -> Tensor:
+) -> tuple[Tensor, Tensor]:
     """The root between each two neighbouring nodes at which G differs in sign.
 
     Args:
@@ -51,13 +51,20 @@ def find_crossings(
         most_calls: For each bundle. After that, the roots are taken as they stand.
 
     Returns:
-        [bundles, nodes - 1, lines]. It is zero where there is no crossing.
+        The roots, and the widths of their last brackets: each [bundles, nodes - 1, lines]. Both are
+        zero where there is no crossing.
     """
     bundles, _, lines = g.shape
     is_safe = g > 0
     crosses = (is_safe[:, 1:] != is_safe[:, :-1]).flatten(1)
     slots = crosses.shape[1]
     roots = g.new_zeros(bundles, slots + 1)  # the padding writes to the last
+    widths = torch.zeros_like(roots)
+
+    def write_down(brackets: Brackets) -> None:
+        roots.scatter_(1, brackets.slot, brackets.root())
+        widths.scatter_(1, brackets.slot, (brackets.newest - brackets.other).abs())
+
     slot, is_open = _packed(crosses)
     brackets = _first_brackets(nodes, g, slot, is_open, spare_slot=slots)
 
@@ -68,10 +75,10 @@ def find_crossings(
         brackets = _narrowed(brackets, evaluate, tolerance)
         still_open = int(brackets.is_open.sum(-1).max())
         if 2 * still_open <= places:  # it pays to leave out those that are done
-            roots.scatter_(1, brackets.slot, brackets.root())
+            write_down(brackets)
             brackets = _only_open(brackets, spare_slot=slots)
-    roots.scatter_(1, brackets.slot, brackets.root())
-    return roots[:, :slots].view(bundles, -1, lines)
+    write_down(brackets)
+    return roots[:, :slots].view(bundles, -1, lines), widths[:, :slots].view(bundles, -1, lines)
 
 
 def _packed(mask: Tensor) -> tuple[Tensor, Tensor]:

@@ -56,9 +56,9 @@ class Directions(Record):
             return cls(alpha, beta)
         log_pf = torch.special.log_ndtr(-beta)
         beta = beta.where(log_pf - log_pf[:, :1] > math.log(_NEGLIGIBLE), math.inf)
-        return cls(alpha, beta)._without_repeats()
+        return cls(alpha, beta).without_repeats()
 
-    def _without_repeats(self) -> "Directions":
+    def without_repeats(self) -> "Directions":
         """Without any that is aligned with a nearer one, and with the unused ones last."""
         beta = self.beta.clone()
         for k in range(beta.shape[1] - 1):

@@ -69,7 +69,9 @@ def find_directions(group: DesignGroup, gradient: str | None) -> Guide:
     # A system that was not split had too few calls for it, so one mode may hide another.
     is_unsplit = split is None and has_structure(group.batch)
     is_cut_short = centres.is_cut_short | has_rare_steps(group.batch) | is_unsplit
-    return Guide(Directions.toward(centres.u, centres.used), is_cut_short, centres.plain_draws, check)
+    return Guide(
+        Directions.toward(centres.u, centres.used), is_cut_short, centres.plain_draws, check
+    )
 
 
 def check_where(group: DesignGroup, wanted: Tensor, unpaid: Tensor) -> SubsetRun | None:
@@ -103,7 +105,7 @@ def _level_size(group: DesignGroup, allowed: Tensor) -> int:
 def _of_modes(
     group: DesignGroup, split: Split, gradient: str | None
 ) -> tuple[_Centres, SubsetRun | None]:
-    """The centres of all the modes of a system, and its run of subset simulation if it needs one."""
+    """The centres of all modes of a system, and its run of subset simulation if it needs one."""
     runs: list[SubsetRun] = []
     check = None
     if any(are_many(mode.batch.dimensions) for mode in split.modes):

@@ -8,12 +8,12 @@ from torch import Tensor
 from reliability.errors import whole
 from reliability.methods.by_cases.sampled import sampled_by_cases
 from reliability.methods.design_point.gradients import gradient_if_any
-from reliability.methods.execution import Device, check_cov, check_seed, running
+from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import Answer, sampled_result
 from reliability.methods.sampling.budget import calls_allowed
 from reliability.methods.sampling.group import DesignGroup, Draws, group_blocks
 from reliability.methods.sampling.lines.across import REPLICATES
-from reliability.methods.sampling.lines.along import MOST_CALLS_A_LINE
+from reliability.methods.sampling.lines.along import CALLS_A_LINE
 from reliability.methods.sampling.lines.directions import MOST_DIRECTIONS
 from reliability.methods.sampling.lines.estimator import LineEstimator
 from reliability.methods.sampling.lines.guide import check_where, find_directions
@@ -35,6 +35,7 @@ class LineAnswer(Record):
     directions: Tensor
 
 
+@on_chosen_device(calls=30_000, per_sample=100)
 @sampled_by_cases
 def line_sampling(
     problem: Problem,
@@ -82,7 +83,7 @@ def line_sampling(
     with running(problem, device) as run:
         calls = calls_allowed(run.problem, max_calls)
         if max_calls is None and samples is not None:  # the default must not cut them short
-            calls += samples * MOST_CALLS_A_LINE * MOST_DIRECTIONS
+            calls += samples * CALLS_A_LINE * MOST_DIRECTIONS
         gradient = gradient_if_any(run.problem)
 
         def solve(rows: slice) -> LineAnswer:
@@ -104,10 +105,12 @@ def _solve(
     group: DesignGroup, gradient: str | None, most_lines: int | None, target_cov: float | None
 ) -> LineAnswer:
     guide = find_directions(group, gradient)
-    affordable = int(group.budget.left.min()) // (REPLICATES * MOST_CALLS_A_LINE)
+    affordable = int(group.budget.left.min()) // (REPLICATES * CALLS_A_LINE)
     directions = guide.directions.nearest(max(min(affordable, MOST_DIRECTIONS), 1))
 
-    estimator = LineEstimator(group.batch, directions, group.stream(Draws.lines), group.stops_at_nan)
+    estimator = LineEstimator(
+        group.batch, directions, group.stream(Draws.lines), group.stops_at_nan
+    )
     estimator.most_lines = most_lines or estimator.most_lines
     estimator.begin(_first_lines(most_lines, target_cov), group.budget.left, target_cov)
 
