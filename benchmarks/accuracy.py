@@ -37,7 +37,7 @@ def coverage(seeds):
         "Median calls |"
     )
     print("|---|--:|--:|--:|--:|--:|")
-    for method in (rel.auto, rel.importance, rel.subset):
+    for method in (rel.auto, rel.importance, rel.line_sampling, rel.subset):
         runs = [
             (method(r.problem, seed=seed), r) for r in REFERENCES.values() for seed in range(seeds)
         ]

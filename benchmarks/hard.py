@@ -32,13 +32,14 @@ COLUMNS = (
 METHODS = {
     "auto": rel.auto,
     "importance": rel.importance,
+    "line": rel.line_sampling,
     "subset": rel.subset,
     "active": surrogates.active,
 }
 
 # An `ok` answer is right within this share of pf. `subset` has no target and errs by about a
 # tenth, so it is held to its own interval, doubled: about four standard errors.
-TOLERANCE = {"auto": 0.05, "importance": 0.05, "active": 0.1}
+TOLERANCE = {"auto": 0.05, "importance": 0.05, "line": 0.05, "active": 0.1}
 ACTIVE_MEMBERS = 4  # a Gaussian process is for few variables
 
 

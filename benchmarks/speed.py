@@ -127,7 +127,7 @@ def rare():
     ours = {
         f"betagrad on {d}, `{m.__name__}`": partial(m, WIND, device=d)
         for d in DEVICES
-        for m in (rel.importance, rel.auto)
+        for m in (rel.importance, rel.line_sampling, rel.auto)
     }
     theirs = {"OpenTURNS": lambda: [peers.openturns_importance(*design) for design in DESIGNS]}
     table("56 designs to 1% COV", race(2, ours, theirs), "OpenTURNS")

@@ -8,7 +8,7 @@ from benchmarks.hard_problems import FORMS, hard_problem
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("method", ["auto", "importance", "subset"])
+@pytest.mark.parametrize("method", ["auto", "importance", "line", "subset"])
 def test_no_wrong_ok(method, seed):
     case = hard_problem(seed, most_members=8)
     allowed = ("right",) if case.form in ("system", "expression") else ("right", "flagged")

@@ -118,7 +118,14 @@ def test_importance_sampling(case, device):
     problem, pf = CASES[case]()
     result = rel.importance(problem, target_cov=0.03, device=device)
     assert result.status == ("ok",)
-    assert holds(result, pf)
+    assert holds(result, pf, widen=2)  # four standard errors, as there are dozens of such runs
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_line_sampling_is_right_or_says_that_it_is_not(case):
+    problem, pf = CASES[case]()
+    result = rel.line_sampling(problem, target_cov=0.03, max_calls=100_000)
+    assert result.status != ("ok",) or holds(result, pf)
 
 
 def test_subset_simulation_owns_up_to_a_region_that_it_lost():

@@ -146,7 +146,7 @@ def _from_pilot(group: DesignGroup) -> _Evidence:
 
 def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     """Step 2. A design whose route is Monte Carlo is left for step 3."""
-    audit = _audit(group, options.audit_calls)
+    audit = _audit(group, options.audit_calls, options.threads)
     level_size = _check_level_size(group)
     if not lines_may_serve(group.batch):
         found = survey(group, options.gradient, level_size, [audit.failures])
@@ -233,9 +233,9 @@ def _by_mixture(
     return evidence
 
 
-def _audit(group: DesignGroup, stated_calls: int | None) -> Audited:
+def _audit(group: DesignGroup, stated_calls: int | None, threads: int) -> Audited:
     """The audit, made and paid for. Unless the user asks for it, a solver is spared it."""
-    audit = Audit(group.batch, group.stream(Draws.audit))
+    audit = Audit(group.batch, group.stream(Draws.audit), threads)
     if stated_calls is not None:
         audit.sample(group.budget.left.clamp(max=stated_calls))
     elif not group.batch.external:
@@ -260,6 +260,7 @@ def _by_monte_carlo(group: DesignGroup, nothing_failed: Tensor, target_cov: floa
     plain = plain_density(group.batch)
     stream = group.stream(Draws.monte_carlo_route)
     estimator = ImportanceEstimator(group.batch, plain, stream, group.stops_at_nan)
+    estimator.shares_plain_draws = True
     left = group.budget.left
     for_a_bound = _SOLVER_DRAWS_FOR_A_BOUND if group.batch.external else _DRAWS_FOR_A_BOUND
     for_a_bound = points_that_fit(for_a_bound, group.batch.dimensions, _NUMBERS_FOR_A_BOUND)

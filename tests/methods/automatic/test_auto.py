@@ -1,11 +1,16 @@
 """The automatic method reaches the right answer, or says that its estimates disagree."""
 
+import numpy as np
 import pytest
+import torch
 from scipy import stats
 
 import reliability as rel
 from benchmarks.reference import REFERENCES
+from reliability.methods.automatic.audit import Audit
 from reliability.methods.sampling.importance_sampling import modes
+from reliability.numerics.streams import Stream
+from reliability.problem.standard import StandardProblem
 from tests.methods.support import hidden
 from tests.support import array, holds, standard, wind_beta
 
@@ -76,3 +81,45 @@ def test_the_wind_grid_down_to_2e_10(device):
 def test_auto_finds_a_speck_of_failure_by_plain_draws(region, mass, device):
     result = rel.auto(hidden(region, 3), max_calls=3e6, device=device)
     assert holds(result, mass + stats.norm.sf(4.6)) and result.pf_low > mass / 2
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_audit_of_many_designs_finds_what_plain_evaluation_does(threads, device):
+    problem = standard("b - u1 - 0.1 * u2^2", 2, design={"b": np.linspace(2, 6, 40)})
+    batch = StandardProblem(problem, torch.empty(0, device=device).device).batch()
+    audit = Audit(batch, Stream(batch.device, 0), threads if device == "cpu" else 1)
+    audit.sample(torch.full_like(audit.calls, 100_000))
+
+    stream = Stream(batch.device, 0)
+    rounds = (4096, 4096, 8192, 16_384, 32_768, 34_464)
+    u = np.concatenate([array(stream.normal(2, draws)) for draws in rounds], 1)
+    found = audit.findings()
+    for row, b in enumerate(array(problem.design["b"])):
+        drawn = u[:, : int(audit.calls[row])]
+        failures = drawn[:, b - drawn[0] - 0.1 * drawn[1] ** 2 <= 0]
+        assert int(found.estimate.effective_samples[row]) == failures.shape[1]
+        assert failures.shape[1] >= 24 or drawn.shape[1] == 100_000
+        kept = array(found.failures.u[row])[:, array(found.failures.filled[row])]
+        np.testing.assert_array_equal(kept, failures[:, :24])
+
+
+def test_many_likely_designs_are_counted_together(device):
+    betas = np.linspace(-1.5, 1.5, 30)
+    result = rel.auto(standard("b - u", design={"b": betas}), device=device)
+    assert set(result.method) == {"monte_carlo"}
+    assert set(result.status) == {"ok"}
+    assert holds(result, stats.norm.sf(betas))
+
+
+def test_nan_among_many_likely_designs_is_found():
+    result = rel.auto(standard("b - sqrt(u + 3.5)", design={"b": np.linspace(2, 2.2, 12)}))
+    assert "limit_state_nan" in result.status
+    assert "u=-" in result.details[11].replace(" ", "")
+
+
+def test_threads_do_not_change_the_answer():
+    curvatures = np.linspace(0, 1, 40)
+    problem = standard("4 - u1 + k * (u2^2 + u3^2)", 3, design={"k": curvatures})
+    alone = rel.auto(problem, target_cov=0.03)
+    torch.set_num_threads(2)
+    assert torch.equal(rel.auto(problem, target_cov=0.03).pf, alone.pf)

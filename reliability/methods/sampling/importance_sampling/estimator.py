@@ -15,6 +15,7 @@ from torch import Tensor
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Estimator
 from reliability.methods.sampling.importance_sampling.density import SLOTS, Density
+from reliability.methods.sampling.shared_draws import SharedCounter
 from reliability.numerics.intervals import wilson
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.streams import Stream
@@ -22,6 +23,7 @@ from reliability.problem.batch import Batch
 
 _NUMBERS_A_ROUND = {"cpu": 1 << 21, "cuda": 1 << 27}  # 16 MB stays near a CPU's cache; 1 GB
 _SOLVER_ROUND = 256  # draws: few, so that a costly design stops soon after it could
+_COUNTED_ROUND = 8192  # a few percent of what the designs of a plain route need
 
 _LEAST_SAMPLES = 2048  # before a COV is believed
 _LEAST_ROUND = 512  # draws, so that the last rounds are not all overhead
@@ -37,12 +39,15 @@ class ImportanceEstimator(Estimator):
     Attributes:
         known_mean_square: The least mean of w² that other draws have shown, [designs]. The COV
             uses it where the density's own draws show less.
+        shares_plain_draws: Whether the density is plain, and a `SharedCounter` is to be tried.
     """
 
     def __init__(self, batch: Batch, density: Density, stream: Stream, stop_at_nan: bool) -> None:
         super().__init__(batch)
         self.density = density
         self.known_mean_square = torch.zeros_like(self.calls)
+        self.shares_plain_draws = False
+        self._counter: SharedCounter | None = None
         self._stream = stream
         self._stop_at_nan = stop_at_nan
         self._is_plain = density.plain_share == 1
@@ -66,18 +71,23 @@ class ImportanceEstimator(Estimator):
     def sample(self, max_calls: Tensor, target_cov: float | None = None) -> None:
         """Draw in rounds, each for the designs that still want draws."""
         batch, density, selected = self.batch, self.density, self.batch.size
+        may_count = self.shares_plain_draws
         while True:
             wanted = self._draws_wanted(max_calls, target_cov)
             rows = rows_of(wanted)
             if not len(rows):
                 return
+            if may_count:  # a new one, since designs that it has dropped may be back
+                self._counter = SharedCounter.of(self.batch)
+                may_count = False
+            affordable = float((max_calls - self.calls)[rows].min())
+            count = min(self._draws_that_fit(len(rows)), float(wanted.max()), affordable)
+            count = int(count) // SLOTS * SLOTS
             if len(rows) != selected:  # designs only ever drop out
                 batch = self.batch.select(rows)
                 density = self.density.select(rows)
                 selected = len(rows)
-            affordable = float((max_calls - self.calls)[rows].min())
-            count = min(self._draws_that_fit(len(rows)), float(wanted.max()), affordable)
-            self._draw(rows, batch, density, int(count) // SLOTS * SLOTS)
+            self._draw(rows, batch, density, count)
             self.history.add(self.calls, self._sum * self._unit / self.calls)
 
     def estimate(self) -> Estimate:
@@ -118,6 +128,8 @@ class ImportanceEstimator(Estimator):
         """The most draws of one round."""
         if self.batch.external:
             return _SOLVER_ROUND
+        if self._counter:
+            return _COUNTED_ROUND
         numbers = _NUMBERS_A_ROUND[self.batch.device.type]
         return max(numbers // (designs * self.density.numbers_a_draw), self.density.least_round)
 
@@ -126,6 +138,8 @@ class ImportanceEstimator(Estimator):
         if bool(self._is_plain[rows].all()):
             u = self._stream.normal(1, batch.dimensions, count)
             weights = u.new_ones(())
+            if self._was_counted(rows, u[0]):
+                return
         else:
             u = density.draw(count, self._stream)
             weights = density.ratio(u).mul_(self._unit[rows, None]).reciprocal_()
@@ -141,6 +155,20 @@ class ImportanceEstimator(Estimator):
             self._sum_outside[rows] += (counted * batch.outside_range(x)).sum(-1)
         if bool(g.amin().isnan()):
             self._note_nan(rows, u.expand(len(rows), -1, -1), g.isnan().to(DTYPE), counted)
+
+    def _was_counted(self, rows: Tensor, u: Tensor) -> bool:
+        """Add plain draws u [n, samples] by the counter. That cannot say where a NaN was."""
+        if self._counter is None:
+            return False
+        failed, nan = self._counter.counts(rows, u)
+        if bool(nan.any()):
+            self._counter = None
+            return False
+        self.calls[rows] += u.shape[-1]
+        self._sum[rows] += failed
+        self._sum_of_squares[rows] += failed  # each weight is one
+        self._largest[rows] = torch.maximum(self._largest[rows], failed.clamp(max=1))
+        return True
 
     def _note_nan(self, rows: Tensor, u: Tensor, is_nan: Tensor, counted: Tensor) -> None:
         self._sum_nan[rows] += (counted * is_nan).sum(-1)

@@ -1,0 +1,70 @@
+"""Counting failures among plain draws that many designs share, by Monte Carlo's own inner loop.
+
+That loop works out once whatever is the same in all designs, and uses float32 where the sign of g
+is sure. It serves the audit of `auto`, and its plain route. Designs drop out of both as they go.
+"""
+
+import torch
+from torch import Tensor
+
+from reliability.methods.sampling.crude.strips import MANY_DESIGNS, StripCounter
+from reliability.problem.batch import Batch
+from reliability.runtime.devices import thread_map
+
+# The loop costs as much to set up as a million values of g do. So it is set up again for the
+# designs that are left only once they are this share of those that it counts.
+_SHRINK_AT = 0.7
+_DRAWS_A_TASK = 1 << 14  # of one thread on a CPU
+
+
+class SharedCounter:
+    """Counts for any `rows` of a batch, which may only become fewer. `of` makes one."""
+
+    def __init__(self, batch: Batch, counter: StripCounter, threads: int) -> None:
+        self._batch = batch
+        self._counter = counter
+        self._threads = threads
+        self._counted = torch.arange(batch.size, device=batch.device)
+
+    @classmethod
+    def of(cls, batch: Batch, threads: int = 1) -> "SharedCounter | None":
+        """None if the designs are too few to gain by it, or the loop cannot run this G."""
+        if batch.size < MANY_DESIGNS or batch.models:
+            return None
+        counter = StripCounter.of(batch, (batch.size,), mixed=True)
+        return cls(batch, counter, threads) if counter else None
+
+    def counts(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
+        """Among draws [n, samples], how many fail and how many give NaN: each [rows]."""
+        places = self._places_of(rows)
+        failed, nan = self._counter.counts(u)
+        return failed[places], nan[places]
+
+    def first_failures(self, rows: Tensor, u: Tensor, most: int) -> tuple[Tensor, Tensor]:
+        """Which of the draws [n, samples] fail or give NaN.
+
+        Returns:
+            How many do, [rows]; and the columns of u of some, with -1 for none: [rows, any number].
+            They are in order, and the first `most` are among them.
+        """
+        places = self._places_of(rows)
+        at_once = _DRAWS_A_TASK if self._threads > 1 else u.shape[-1]
+
+        def find(start: int) -> tuple[Tensor, Tensor]:
+            count, columns = self._counter.first_failures(u[:, start : start + at_once], most)
+            return count, torch.where(columns < 0, -1, columns + start)
+
+        found = list(thread_map(find, range(0, u.shape[-1], at_once), self._threads))
+        count = torch.stack([count for count, _ in found]).sum(0)
+        columns = torch.cat([columns for _, columns in found], -1)
+        return count[places], columns[places]
+
+    def _places_of(self, rows: Tensor) -> Tensor:
+        """Those of the `rows` among the designs that the loop counts."""
+        is_worth_it = len(self._counted) - len(rows) >= MANY_DESIGNS
+        if is_worth_it and len(rows) <= _SHRINK_AT * len(self._counted):
+            smaller = StripCounter.of(self._batch.select(rows), (len(rows),), mixed=True)
+            if smaller:
+                self._counter = smaller
+                self._counted = rows
+        return torch.searchsorted(self._counted, rows)
