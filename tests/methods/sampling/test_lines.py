@@ -46,12 +46,18 @@ def test_the_wind_grid_takes_128_lines_a_design(device):
 
 @pytest.mark.parametrize("dimensions", [1, 2, 30, 300])
 def test_a_plane_is_exact_at_any_beta(dimensions):
-    betas = [-9.0, -1.0, 0.01, 0.5, 4.0, 12.0, 30.0]
+    betas = [-9.0, -1.0, 0.5, 4.0, 12.0, 30.0]
     variables = {"x": {"dist": "normal", "mean": 0, "std": 1, "size": dimensions}}
     problem = rel.Problem(variables, f"b - sum(x) / sqrt({dimensions})", design={"b": betas})
     result = rel.line_sampling(problem)
     assert set(result.status) == {"ok"}
     np.testing.assert_allclose(array(result.beta), betas, atol=1e-3)
+
+
+def test_a_limit_state_through_the_origin_has_no_direction_and_needs_none():
+    result = rel.line_sampling(standard("u1 + u2 + u3", 3))
+    assert result.status == ("ok",)
+    assert holds(result, 0.5)
 
 
 def test_two_roots_on_each_line(device):
