@@ -166,8 +166,8 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
 
     unsettled = rows_of(~trial.is_settled)
     lots = group.small_groups(unsettled) if len(unsettled) else []
-    for rows, found in zip(lots, thread_map(by_mixture, lots, options.threads), strict=True):
-        evidence.update(rows, found)
+    for rows, theirs in zip(lots, thread_map(by_mixture, lots, options.threads), strict=True):
+        evidence.update(rows, theirs)
     return evidence
 
 

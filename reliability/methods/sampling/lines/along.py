@@ -34,8 +34,8 @@ _LEAST_REACH = 2.0  # beyond β, so that the nodes stay in order
 
 _NODES = len(_NODES_FROM_BETA) + 2
 _FIXED_CALLS = 2 * _NODES - 1  # the nodes, and a spot check between each two
-# For the roots of a line, on average: the least that a budget must allow, which finds six smooth ones
-# or bisects one jump; and the most, which bisects both sides of a thin band.
+# For the roots of a line, on average: the least that a budget must allow, which finds six smooth
+# ones or bisects one jump; and the most, which bisects both sides of a thin band.
 _LEAST_CALLS_FOR_ROOTS, _MOST_CALLS_FOR_ROOTS = 24, 64
 CALLS_A_LINE = _FIXED_CALLS + _LEAST_CALLS_FOR_ROOTS
 NUMBERS_A_LINE = 3 * _FIXED_CALLS  # held at once for each coordinate: u, x and a term of G
