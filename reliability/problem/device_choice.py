@@ -11,7 +11,7 @@ from reliability.problem.problem import Problem, checked
 from reliability.problem.python_function import Function, device_fault
 from reliability.problem.trial_points import TrialPoints
 from reliability.runtime.device_choice import Choice, by_size, without_a_choice
-from reliability.runtime.devices import Device, resolve_device
+from reliability.runtime.devices import Device, moved_together, resolve_device
 
 # A GPU draws other numbers from the same seed, and a stored call is found by its exact inputs.
 _BECAUSE_OF_A_SOLVER = "a solver does the work, and its stored calls rest on the CPU's draws"
@@ -76,8 +76,9 @@ def _fault_on(problem: CheckedProblem, device: torch.device) -> str:
         points = TrialPoints(lambda rows: problem.batch(CPU, rows), problem.designs).central
         for function in functions:
             arguments = function.full_copies(function.arguments_from(points))
+            moved = moved_together(list(arguments.values()), device)
             try:
-                function({name: value.to(device) for name, value in arguments.items()})
+                function(dict(zip(arguments, moved, strict=True)))
             except InputError as error:  # one of another kind is worded by the run itself
                 if fault := device_fault(error):
                     return fault

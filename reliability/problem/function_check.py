@@ -84,7 +84,7 @@ class _Check:
         self._points = points
         self._traces: list[Trace] = []
         self.central = self._first_call()
-        finite_g = self.central.g.nan_to_num(0, 0, 0)
+        finite_g = self.central.g.nan_to_num(0, 0, 0).cpu()
         self._rounding = _ROUNDING * float(finite_g.abs().max())
         self._spread = float(torch.atleast_1d(finite_g).std(-1, correction=0).min())
 
@@ -164,8 +164,11 @@ class _Check:
             return False
         if not _broadcasts_to(g, self.central.g.shape):
             return False
-        same_g = _close(g, self.central.g, self._rounding)
-        return same_g and all(_close(given[name], shared[name], 0.0) for name in given)
+        if not _close(g, self.central.g, self._rounding):
+            return False
+        if any(given[name].shape != shared[name].shape for name in shared):
+            return False
+        return not shared or _close(_in_a_row(given), _in_a_row(shared), 0.0)
 
     def _first_call(self) -> _Call:
         """The call at the central points, which must give one value for each."""
@@ -262,6 +265,11 @@ class _Check:
 
 def _listed(operations: Iterable[object]) -> str:
     return " and ".join(list(map(str, operations))[:_MOST_NAMED])
+
+
+def _in_a_row(quantities: Quantities) -> Tensor:
+    """All their numbers, so that one comparison does for all, and a GPU is waited for once."""
+    return torch.cat([values.flatten() for values in quantities.values()])
 
 
 def _broadcasts_to(value: Tensor, shape: Sequence[int]) -> bool:

@@ -1,6 +1,7 @@
 """Choosing a device, and using it from threads."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from functools import cache
 from typing import TypeVar
 
 import torch
+from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.runtime.requested import device_name
@@ -75,6 +77,23 @@ def _shortage(ranks: int) -> str:
     if ranks <= gpus:
         return ""
     return f"each rank needs its own GPU, and this machine has {ranks} ranks but only {gpus} GPU(s)"
+
+
+def moved_together(tensors: Sequence[Tensor], device: torch.device) -> list[Tensor]:
+    """Each tensor on a device. The host waits for every copy, so those of one type share one."""
+    moved = list(tensors)
+    places_by_kind = defaultdict(list)
+    for place, tensor in enumerate(tensors):
+        if tensor.requires_grad:  # joined to it, the others would need gradients too
+            moved[place] = tensor.to(device)
+        elif tensor.device != device:
+            places_by_kind[tensor.device, tensor.dtype].append(place)
+    for places in places_by_kind.values():
+        joined = torch.cat([tensors[place].flatten() for place in places]).to(device)
+        parts = joined.split([tensors[place].numel() for place in places])
+        for place, part in zip(places, parts, strict=True):
+            moved[place] = part.view(tensors[place].shape).clone()  # with memory of its own
+    return moved
 
 
 @cache  # so that it runs once
