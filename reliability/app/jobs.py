@@ -79,7 +79,7 @@ def _run_and_write(
     designs = 0 if problem is None else len(problem)
     output = None
     if launched_rank() == 0:
-        output = Output("simulate", settings, room=_BYTES_PER_DESIGN * designs)
+        output = Output("simulate", settings, settings["device"], room=_BYTES_PER_DESIGN * designs)
     identity = None if problem is None else identity_of(problem)
     with session(settings, device, identity):
         findings = job()

@@ -27,6 +27,7 @@ from reliability.report.findings import Findings
 from reliability.report.page import report_files
 from reliability.report.terminal import print_findings
 from reliability.runtime.device_choice import devices_used
+from reliability.runtime.devices import Device
 from reliability.tables.writer import write_csv, write_excel_csv, write_workbook
 from reliability.version import __version__
 
@@ -47,11 +48,15 @@ class Output:
     Args:
         program: "simulate" or "train".
         settings: The run's settings, which run.json records.
+        device: The device that was asked for. run.json records the one that was used.
         room: About how many bytes the results will take.
     """
 
-    def __init__(self, program: str, settings: dict[str, Any], room: int = 0) -> None:
+    def __init__(
+        self, program: str, settings: dict[str, Any], device: Device, room: int = 0
+    ) -> None:
         self.folder = Path(HydraConfig.get().runtime.output_dir)
+        self._device = device
         self._wants_report = flag("report", settings["report"])
         self._write_table = _table_writer(choice("csv", settings.get("csv", "plain"), CSV_STYLES))
         require_writable(self.folder, min(room, _MAX_PROVED_BYTES) + _SPARE_BYTES)
@@ -78,7 +83,7 @@ class Output:
         """
         folders = folders or {}
         drawing.begin(findings.plots)
-        devices = devices_used(self._run["settings"]["device"])
+        devices = devices_used(self._device)
         run = self._run | devices | findings.record | {"answered": findings.answered}
         folder = RunFolder(self.folder)
         try:

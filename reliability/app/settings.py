@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -17,6 +17,9 @@ from reliability.errors import InputError, choice, flag, unknown
 from reliability.paths import CONF
 from reliability.problem.file import ProblemFile, shipped_problems
 from reliability.runtime.requested import check_seed, device_name
+
+if TYPE_CHECKING:
+    from reliability.problem.problem import Problem
 
 log = logging.getLogger("betagrad")
 
@@ -84,6 +87,11 @@ def problem_file(settings: dict[str, Any]) -> ProblemFile:
     file = ProblemFile(_problem_path(settings), edit)
     file.check_early()
     return file
+
+
+def load(settings: dict[str, Any]) -> "Problem":
+    """The problem that was chosen, with the command line's changes."""
+    return problem_file(settings).problem()
 
 
 def _problem_path(settings: dict[str, Any]) -> Path:

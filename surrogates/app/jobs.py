@@ -28,7 +28,7 @@ from surrogates.training.validation import add_nested, cross_validate, folds_of
 def run_prediction(settings: dict[str, Any]) -> int:
     """Predict a table, write the run's folder, and return the exit status."""
     resolve_device(settings["device"])  # refuses a GPU that is not there
-    output = Output("train", settings)
+    output = Output("train", settings, settings["device"])
     return output.write(_predict(settings["predict"]))
 
 
@@ -36,7 +36,7 @@ def run_training(kind: str, file: ProblemFile | None, settings: dict[str, Any]) 
     """The same for training, on data of this `kind` from a problem's `file`, or else on a table."""
     device = resolve_device(settings["device"])
     source = TableSource(settings) if file is None else ProblemSource(kind, file, settings)
-    output = Output("train", settings)
+    output = Output("train", settings, settings["device"])
     learners, candidates = _learners(settings)
     training = _training(settings, output.folder)
     with session(settings, device, source.identity):
