@@ -101,3 +101,23 @@ def test_division_by_a_number_is_rounded_as_on_cuda():
     with pretend():
         x = torch.full((), 49.0, dtype=torch.float64, device="cuda")
         assert (x / 49).item() == 49 * (1 / 49) != 1
+
+
+def test_an_inner_block_counts_apart_on_the_same_gpu():
+    with pretend() as outer:
+        x = torch.ones(3, device="cuda")
+        with pretend() as inner:
+            noise = torch.rand(3, device="cuda", generator=torch.Generator("cuda"))
+            assert (x + noise).is_cuda
+        x.exp()
+    assert (outer.launches, inner.launches) == (2, 2)
+
+
+@pytest.mark.filterwarnings("ignore:Sparse CSR")
+def test_a_sparse_matrix_has_a_device_too():
+    with pretend():
+        matrix = torch.eye(2, device="cuda").to_sparse()
+        for stored in (matrix, matrix.to_sparse_csr()):
+            assert (stored @ torch.ones(2, 1, device="cuda")).is_cuda
+            with pytest.raises(RuntimeError, match="device"):
+                stored @ torch.ones(2, 1)

@@ -8,6 +8,7 @@ from reliability.problem import ranges
 from reliability.problem.checked import CPU, CheckedProblem
 from reliability.problem.limit_state import components
 from reliability.problem.problem import Problem, checked
+from reliability.problem.python_code import describe_error
 from reliability.problem.python_function import Function, device_fault
 from reliability.problem.trial_points import TrialPoints
 from reliability.runtime.device_choice import Choice, by_size, without_a_choice
@@ -31,9 +32,13 @@ def choose_device(problem: Problem, device: Device, calls: float) -> Choice:
         return Choice(CPU, _BECAUSE_OF_A_SOLVER)
 
     preferred = _preferred(parts, device, calls)
-    if fault := _fault_on(parts, preferred.device):
-        return _instead_of(preferred.device, fault)
-    return preferred
+    fault = _fault_on(parts, preferred.device)
+    if not fault:
+        return preferred
+    other = _instead_of(preferred.device, fault)
+    if _fault_on(parts, other.device):  # the fault is its own, and the run will word it
+        return Choice(CPU, "the limit state raised an error on both devices")
+    return other
 
 
 def after_fault(choice: Choice, error: InputError) -> Choice | None:
@@ -65,7 +70,7 @@ def _preferred(problem: CheckedProblem, device: Device, calls: float) -> Choice:
 
 
 def _fault_on(problem: CheckedProblem, device: torch.device) -> str:
-    """What a Python limit state raises for being given tensors on this device; empty if nothing.
+    """What a Python limit state raises when it is given tensors on this device; empty if nothing.
 
     It is tried before the work begins, so that all ranks come to the same choice.
     """
@@ -79,7 +84,6 @@ def _fault_on(problem: CheckedProblem, device: torch.device) -> str:
             moved = moved_together(list(arguments.values()), device)
             try:
                 function(dict(zip(arguments, moved, strict=True)))
-            except InputError as error:  # one of another kind is worded by the run itself
-                if fault := device_fault(error):
-                    return fault
+            except InputError as error:  # a library may have put torch's message in its own words
+                return describe_error(error.__cause__ or error)
     return ""

@@ -44,7 +44,19 @@ def by_size(device: Device, numbers: float) -> Choice:
         return forced
     if numbers < WORTH_A_GPU:
         return Choice(CPU, "the work is too small to gain from a GPU")
-    return Choice(resolve_device(device), "the work is large enough to gain from a GPU")
+    gpu = resolve_device(device)
+    if current().ranks.size == 1 and (fault := _first_fault_on(gpu)):  # ranks must all agree
+        return Choice(CPU, f"torch cannot use {gpu}: {fault}")
+    return Choice(gpu, "the work is large enough to gain from a GPU")
+
+
+def _first_fault_on(gpu: torch.device) -> str:
+    """Torch also reports a GPU that is too old for its build, full, or held by another program."""
+    try:
+        torch.ones(1, dtype=torch.float64, device=gpu)
+    except RuntimeError as error:
+        return str(error).partition("\n")[0] or type(error).__name__
+    return ""
 
 
 def announce(work: str, choice: Choice) -> None:

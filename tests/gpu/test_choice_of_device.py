@@ -108,6 +108,29 @@ def test_a_branch_that_needs_the_cpu_only_in_the_tail_moves_the_run_there(all_wo
     assert holds(result, math.erfc(3 / math.sqrt(2)) / 2)
 
 
+def test_a_library_that_refuses_the_gpu_in_its_own_words(all_work_is_large):
+    def g(u):
+        if u.is_cuda:
+            raise ValueError("expected an array")
+        return 2 - u
+
+    assert "expected an array" in rel.form(standard(g)).device_reason
+
+
+def test_a_gpu_that_this_build_of_torch_cannot_use(all_work_is_large, monkeypatch):
+    ones = torch.ones
+
+    def without_kernels(*shape, **options):
+        if str(options.get("device")).startswith("cuda"):
+            raise RuntimeError("CUDA error: no kernel image is available\nFor debugging, ...")
+        return ones(*shape, **options)
+
+    monkeypatch.setattr(torch, "ones", without_kernels)
+    result = rel.form(standard("2 - u"))
+    assert result.device == "cpu"
+    assert result.device_reason.endswith("no kernel image is available")
+
+
 def test_another_fault_in_a_limit_state_is_not_blamed_on_the_device(all_work_is_large):
     with pytest.raises(rel.InputError, match="ZeroDivisionError") as refusal:
         rel.form(standard(lambda u: u + 1 / 0))

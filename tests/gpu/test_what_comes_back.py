@@ -19,6 +19,7 @@ METHODS = {
     "auto": partial(rel.auto, target_cov=0.05),
     "monte_carlo": partial(rel.monte_carlo, samples=20_000),
     "importance": partial(rel.importance, target_cov=0.05),
+    "line_sampling": partial(rel.line_sampling, target_cov=0.05),
     "subset": partial(rel.subset, samples=2000),
     "form": rel.form,
     "sorm": rel.sorm,

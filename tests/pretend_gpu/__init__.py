@@ -30,6 +30,8 @@ from tests.pretend_gpu.marks import Generator
 from tests.pretend_gpu.placement import Placement
 from tests.pretend_gpu.seen import Seen
 
+_in_use = []  # the one `Placement`, while there is one
+
 
 @contextmanager
 def pretend(count=True, gpus=1):
@@ -44,7 +46,11 @@ def pretend(count=True, gpus=1):
     with ExitStack() as stack:
         for name, replacement in _replacements(gpus).items():
             stack.enter_context(mock.patch(name, replacement))
-        stack.enter_context(Placement(seen))
+        if _in_use:  # inside another block, the same GPU goes on with fresh counts
+            stack.enter_context(mock.patch.object(_in_use[0], "seen", seen))
+        else:
+            _in_use.append(stack.enter_context(Placement(seen)))
+            stack.callback(_in_use.clear)
         if count:
             stack.enter_context(Kernels(seen))
         yield seen
