@@ -170,3 +170,11 @@ def box_muller_by_tangent(values: Array) -> None:
 # NumPy's log and tangent are the quicker where it vectorises them, and far slower elsewhere.
 _VECTORISED = sys.platform == "linux" and torch.backends.cpu.get_cpu_capability() == "AVX512"
 _box_muller = box_muller_by_tangent if _VECTORISED else box_muller_by_sine
+
+
+def minus_log_of_draws(values: Tensor) -> Tensor:
+    """-ln of positive values that need no derivative, by the quicker library."""
+    if not (_VECTORISED and values.is_cpu) or torch.compiler.is_compiling():
+        return values.log().neg_()
+    with np.errstate(divide="ignore"):
+        return torch.from_numpy(np.log(values.numpy())).neg_()

@@ -243,8 +243,11 @@ class Marginal:
         """The marginal of some designs."""
         selected: dict[str, Any] = {}
         for name, value in vars(self).items():
-            if isinstance(value, Tensor):
-                selected[name] = take(value, rows)
+            if isinstance(value, Tensor) and value.ndim:
+                selected[name] = value[rows]
+        is_plain = not self.parts and self.truncation is None
+        if is_plain and not selected and not any(value.ndim for value in self.shape):
+            return self
         selected["shape"] = tuple(take(value, rows) for value in self.shape)
         selected["parts"] = tuple(part.select(rows) for part in self.parts)
         selected["truncation"] = self.truncation and self.truncation.select(rows)

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from reliability.numerics.normal import from_log_cdf, log_cdf
+from reliability.numerics.streams import minus_log_of_draws
 from reliability.variables.marginal import Marginal
 from reliability.variables.tails import inverse_of
 from reliability.variables.uniform_curves import minus_log, uniform_curve_of
@@ -35,7 +36,7 @@ def _smallest(z: Tensor) -> Tensor:
 
 @uniform_curve_of(_largest, takes_maxima=True)
 def _largest_at(p: Tensor, occurrences: Tensor | None = None) -> Tensor:
-    return minus_log(p, occurrences).log_().neg_()
+    return minus_log_of_draws(minus_log(p, occurrences))
 
 
 @uniform_curve_of(_smallest)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from torch import Tensor
 
+from reliability.numerics.streams import minus_log_of_draws
 from reliability.variables.marginal import Marginal
 
 Curve = TypeVar("Curve", bound=Callable[..., Tensor])
@@ -53,5 +54,5 @@ def from_uniform(marginal: Marginal) -> Marginal | None:
 
 def minus_log(p: Tensor, occurrences: Tensor | None) -> Tensor:
     """-ln F(x) of one occurrence, where the largest of them all has the probability p."""
-    exponential = p.log().neg_()
+    exponential = minus_log_of_draws(p)
     return exponential if occurrences is None else exponential / occurrences

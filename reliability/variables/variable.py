@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -31,6 +32,7 @@ Parameter = float | Tensor | str  # as stated; text is an expression of the desi
 Parameters = Mapping[str, Tensor]  # their values, by name
 
 _CPU = torch.device("cpu")
+_known_to_hold: ContextVar[bool] = ContextVar("known_to_hold", default=False)  # see `marginal`
 
 
 class InvalidParameter(InputError):
@@ -46,7 +48,7 @@ def require(holds: Tensor, value: Tensor, message: str) -> None:
 
     The error is `message`, followed by the first `value` at fault.
     """
-    if not bool(holds.all()):
+    if not _known_to_hold.get() and not bool(holds.all()):
         bad = ~holds
         raise InvalidParameter(f"{message}, got {first_where(bad, value):g}.", bad)
 
@@ -190,7 +192,20 @@ class Variable:
         return self._own_marginal(u.device)(u.to(DTYPE))
 
     def marginal(self, given: Parameters) -> Marginal:
-        """Check these values of the parameters, and build the map from a standard normal to x."""
+        """Check these values of the parameters, and build the map from a standard normal to x.
+
+        Plain numbers were checked when they were stated. On a GPU they are not checked again,
+        since each check would make the host wait.
+        """
+        is_plain = all(isinstance(stated, float) for stated in self.parameters.values())
+        on_gpu = any(value.is_cuda for value in given.values())
+        before = _known_to_hold.set(is_plain and on_gpu)
+        try:
+            return self._checked_marginal(given)
+        finally:
+            _known_to_hold.reset(before)
+
+    def _checked_marginal(self, given: Parameters) -> Marginal:
         self._check_values(given)
         own = self._with_bias(given) if "bias" in given else self._of_the_family(given)
         return self._modified(own, given)
@@ -288,7 +303,13 @@ class Variable:
 
     def _check_values(self, given: Parameters) -> None:
         """Make the checks that all families have in common. Each adds its own as it builds."""
-        for holds, value, message in self._keys().rules(self.dist, given):
+        if _known_to_hold.get():
+            return
+        rules = list(self._keys().rules(self.dist, given))
+        on_gpu = any(value.is_cuda for value in given.values())
+        if on_gpu and bool(torch.stack([holds.all() for holds, _, _ in rules]).all()):
+            return  # after one wait for them all
+        for holds, value, message in rules:
             require(holds, value, message)
 
     def _keys(self) -> FamilyKeys:

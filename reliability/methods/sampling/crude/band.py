@@ -17,7 +17,9 @@ from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
 
 _SAFETY = 2.0  # on the bound; it also covers float64's own rounding, and that of the band
-_ROOM = 0.25  # by which a range is widened, so that it seldom has to be again
+_ROOM = 0.4  # by which a range is widened, so that the bound is seldom found again
+_COST_OF_ROOM = 8.0  # the most by which that may multiply the bound
+_CLOSE_TO_ZERO = 1e-3  # as a share of a term's greatest value
 
 
 class _Known(NamedTuple):
@@ -42,15 +44,25 @@ class Band:
         if known is not None:
             if (known.low <= low).all() and (high <= known.high).all():
                 return known.half_width
-            low, high = _widened(low, high)
             low = np.minimum(low, known.low)
             high = np.maximum(high, known.high)
-        error = error_bound(self._stage, [*zip(low, high, strict=True), *self._constants])
-        by_design = np.broadcast_to(_SAFETY * error, (*self._shape, 1)).flatten()
-        half_width = torch.from_numpy(by_design).to(terms[0].device)
-        if np.isfinite(by_design).any():  # or one wild draw would spoil all that follow
+        low, high, error = self._with_room(low, high)
+        half_width = torch.from_numpy(_SAFETY * error).to(terms[0].device)
+        if np.isfinite(error).any():  # or one wild draw would spoil all that follow
             self._known = _Known(low, high, half_width)
         return half_width
+
+    def _with_room(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Wider ranges and their bound [designs], unless that bound is much the worse for it."""
+        wide_low, wide_high = _widened(low, high)
+        both = (len(low), 2, *(1,) * len(self._shape), 1)
+        lows = np.stack([low, wide_low], 1).reshape(both)
+        highs = np.stack([high, wide_high], 1).reshape(both)
+        errors = error_bound(self._stage, [*zip(lows, highs, strict=True), *self._constants])
+        tight, wide = np.broadcast_to(errors, (2, *self._shape, 1)).reshape(2, -1)
+        if (wide <= _COST_OF_ROOM * tight).all():
+            return wide_low, wide_high, wide
+        return low, high, tight
 
 
 def _ranges(terms: Sequence[Tensor]) -> tuple[Array, Array]:
@@ -62,9 +74,13 @@ def _ranges(terms: Sequence[Tensor]) -> tuple[Array, Array]:
 
 @np.errstate(invalid="ignore")
 def _widened(low: Array, high: Array) -> tuple[Array, Array]:
-    """Each end moves by a share of the range, but never across zero."""
+    """Each end moves by a share of the range, but never across zero.
+
+    A term that comes close to zero, as a square does, is given the whole way there.
+    """
     below = _ROOM * np.minimum(high - low, abs(low))
     above = _ROOM * np.minimum(high - low, abs(high))
+    below = np.where((low > 0) & (low < _CLOSE_TO_ZERO * high), low, below)
     return low - below, high + above
 
 

@@ -20,12 +20,20 @@ from reliability.problem.batch import Batch
 STRIP = 1024  # samples that the kernel takes through all the designs while they are in cache
 
 # Seconds to compile, as measured on two cores: from nothing, and from torch's cache on disk.
-_COLD_SECONDS = 30.0
-_CACHED_SECONDS = 6.0
+_COLD_SECONDS = 15.0
+_CACHED_SECONDS = 4.0
 _MOST_KERNELS = 256  # in one process; torch's own limit of 8 would be a limit on problems
 _OPTIONS: dict[str, Any] = {
-    "realize_opcount_threshold": 400,  # these two keep a long formula in registers
+    "realize_opcount_threshold": 400,  # these three keep a long formula in registers
+    "realize_reads_threshold": 64,
     "realize_acc_reads_threshold": 64,
+}
+_CPU_OPTIONS: dict[str, Any] = {
+    # It frees the interpreter for the other threads. On a GPU it would need the CUDA toolkit.
+    "cpp_wrapper": True,
+    # Trust the processor's own list of its instructions, and build no test program for each set.
+    "cpp.vec_isa_ok": True,
+    "cpp_cache_precompile_headers": False,  # that costs as much as it saves on ten kernels
 }
 
 # Kernels that have passed their check, for as long as their limit state lives.
@@ -43,8 +51,10 @@ def first_pass(
     terms = tape.shared_terms(prepared)
     if mixed:
         terms = in_float32(terms)
+    # The compiler would store a g that is read twice. It merges these two into one.
     g = tape.margin(terms, constants)
-    return (g > 0).to(g.dtype).sum(-1), g.abs().amin(-1), terms
+    same_g = tape.margin(terms, constants)
+    return (g > 0).to(g.dtype).sum(-1), same_g.abs().amin(-1), terms
 
 
 def survivors(u: Tensor, batch: Batch) -> tuple[Tensor, list[Tensor]]:
@@ -57,12 +67,8 @@ def survivors(u: Tensor, batch: Batch) -> tuple[Tensor, list[Tensor]]:
 
 
 def options_for(device_type: str) -> dict[str, Any]:
-    """The compiler's settings.
-
-    Its wrapper in C++ frees the interpreter for the other threads of a CPU. On a GPU there are
-    none, and that wrapper would need the CUDA toolkit.
-    """
-    return _OPTIONS | {"cpp_wrapper": device_type == "cpu"}
+    """The compiler's settings for "cpu" or "cuda"."""
+    return _OPTIONS | (_CPU_OPTIONS if device_type == "cpu" else {})
 
 
 def _cpp_compiler() -> str:

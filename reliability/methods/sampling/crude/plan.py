@@ -23,9 +23,10 @@ CHUNK = 1 << 16
 _SOLVER_CHUNK = 1 << 8
 _COORDINATES_IN_FULL_CHUNK = 32  # from here on, the chunk halves whenever they double
 # A GPU needs larger chunks to be busy, and each chunk may make the host wait for it.
-_GPU_GROWTH = 32  # the most by which its chunk is larger: 2 million samples, up to 500 MB
-_GPU_GROWTH_WITH_TARGET = 4  # no design can stop within a chunk
-_LEAST_GPU_CHUNKS = 4  # so that the history of the estimate has some points
+_MOST_GPU_NUMBERS = 1 << 24  # in a chunk: 128 MB
+_MOST_GPU_SAMPLES = 1 << 22
+_MOST_GPU_SAMPLES_WITH_TARGET = 1 << 18  # no design can stop within a chunk
+_LEAST_GPU_CHUNKS = 2  # whole ones, so that the history of the estimate has some points
 
 # Sobol and Latin draws are not independent, so their error is the scatter between whole replicates.
 _LEAST_REPLICATES = 16
@@ -52,8 +53,12 @@ class Plan:
         halvings = (problem.dimensions // _COORDINATES_IN_FULL_CHUNK).bit_length()
         chunk = _SOLVER_CHUNK if problem.external else CHUNK >> halvings
         if problem.device.type != "cpu" and not problem.external:
-            most = chunk * (_GPU_GROWTH_WITH_TARGET if target_cov else _GPU_GROWTH)
-            while chunk < most and 2 * chunk * _LEAST_GPU_CHUNKS <= samples:
+            most = min(
+                _MOST_GPU_SAMPLES_WITH_TARGET if target_cov else _MOST_GPU_SAMPLES,
+                _MOST_GPU_NUMBERS // problem.dimensions,
+                samples // _LEAST_GPU_CHUNKS,
+            )
+            while 2 * chunk <= most:
                 chunk *= 2
         if draws == "random":
             return cls(draws, seed, samples, chunk, target_cov)

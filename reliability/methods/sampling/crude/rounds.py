@@ -147,6 +147,8 @@ class BlockSampler:
         Returns:
             The number of active designs.
         """
+        if not self._plan.target_cov and not self._problem.external:
+            return len(self._counted)  # all go on to the end
         active = rows_of(self._counts.active)
         counted = len(self._counted)
         few_enough = self._problem.external or _SHRINK_AT * len(active) <= counted

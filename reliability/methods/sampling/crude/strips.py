@@ -143,10 +143,15 @@ class StripCounter:
             start += strips[0].numel()
         return count, places
 
+    @property
+    def _width(self) -> int:
+        """The samples of a strip. Without a kernel, one strip of all designs must fit the cache."""
+        fitting = max(VALUES_AT_ONCE[self._batch.device.type] // self._batch.size, _SHORTEST_STRIP)
+        return STRIP if self.kernel else min(STRIP, 1 << (fitting.bit_length() - 1))
+
     def _in_strips(self, u: Tensor) -> list[Tensor]:
         """u as [n, strips, 1..., samples of a strip], and then any rest as one shorter strip."""
-        fitting = max(VALUES_AT_ONCE[u.device.type] // self._batch.size, _SHORTEST_STRIP)
-        width = STRIP if self.kernel else min(STRIP, 1 << (fitting.bit_length() - 1))
+        width = self._width
         whole = u.shape[-1] // width * width
         ones = (1,) * len(self._shape)
         parts = [u[:, :whole].unflatten(1, (whole // width, *ones, width))] if whole else []
@@ -157,7 +162,12 @@ class StripCounter:
     def _by_strip(self, strips: Tensor) -> tuple[list[Tensor], Tensor, Tensor]:
         """The prepared draws; and the counts of failures and of NaN, each [strips, designs]."""
         width = strips.shape[-1]
-        if self.kernel and width == STRIP and strips.shape[1] <= self.kernel.strips:
+        if width < self._width:  # the rest of a chunk
+            prepared = self._batch.transform.prepare(strips)
+            g = self.tape.margin(self.tape.shared_terms(prepared), self.tape.constants)
+            failed, nan = (self._for_each_design(x.sum(-1)) for x in (g <= 0, g.isnan()))
+            return prepared, failed, nan
+        if self.kernel and strips.shape[1] <= self.kernel.strips:
             prepared = self._batch.transform.prepare(self.kernel.padded(strips))
             safe, nearest, terms = self.kernel.run(prepared, *self.kernel_arguments)
         else:

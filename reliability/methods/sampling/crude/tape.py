@@ -21,13 +21,23 @@ Slot = int  # names a tensor
 Operand = Slot | float | None  # a float is a plain number, and None is an open end of a clamp
 
 _TORCH_NAMES = """
-    add sub mul div pow neg abs sign reciprocal square sqrt rsqrt exp expm1 log log10 log1p log2
+    add sub mul pow neg abs sign reciprocal square sqrt rsqrt exp expm1 log log10 log1p log2
     hypot sin cos tan asin acos atan atan2 sinh cosh tanh deg2rad rad2deg erf erfc sigmoid relu
     floor ceil addcmul minimum maximum clamp where isnan signbit lt le gt ge eq ne
     logical_and logical_or logical_not
 """
+
+
+def _divide(a: Tensor, b: Tensor | float, **out: Tensor) -> Tensor:
+    """In float32 the last digit does not matter, so a constant's reciprocal is used."""
+    if isinstance(b, Tensor) and b.dtype == torch.float32 and b.shape[-1:] in ((), (1,)):
+        return torch.mul(a, b.reciprocal(), **out)
+    return torch.div(a, b, **out)
+
+
 OPERATIONS: dict[str, Callable[..., Tensor]] = {
     **{name: getattr(torch, name) for name in _TORCH_NAMES.split()},
+    "div": _divide,
     "and": operator.and_,
     "or": operator.or_,
     "invert": operator.invert,
