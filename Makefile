@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 DEBIAN_PACKAGES := libblas3 liblapack3
 
-.PHONY: run train test lint bench accuracy scaling opensees clean
+.PHONY: run train test lint bench accuracy scaling cuda-check opensees clean
 
 run: $(VENV)/.base  ## the wind study; pass settings as ARGS="method=form"
 	$(BIN)/python simulate.py $(ARGS)
@@ -30,6 +30,9 @@ accuracy: $(VENV)/.base
 scaling: $(VENV)/.base
 	$(BIN)/python -m benchmarks.scaling
 
+cuda-check: $(VENV)/.cuda-check  ## build the fused kernels for a GPU, without one
+	$(BIN)/python -m benchmarks.cuda_check
+
 opensees: $(VENV)/.base
 	$(INSTALL) --editable '.[opensees]'
 	@$(BIN)/python -c 'import openseespy.opensees' 2>/dev/null || \
@@ -47,6 +50,10 @@ $(VENV)/.dev: pyproject.toml constraints.txt  # MORE_EXTRAS=,opensees adds to th
 
 $(VENV)/.bench: $(VENV)/.base
 	$(INSTALL) --editable '.[bench]'
+	touch $@
+
+$(VENV)/.cuda-check: $(VENV)/.base
+	$(INSTALL) --editable '.[cuda-check]'
 	touch $@
 
 clean:

@@ -71,17 +71,20 @@ def options_for(device_type: str) -> dict[str, Any]:
     return _OPTIONS | (_CPU_OPTIONS if device_type == "cpu" else {})
 
 
-def _cpp_compiler() -> str:
-    """The compiler that torch will call. Source: torch/_inductor/cpp_builder.py and config.py."""
+def has_compiler(device: torch.device) -> bool:
+    """Whether a CPU has the C++ compiler that torch will call. On a GPU, Triton finds its own.
+
+    Source: torch/_inductor/cpp_builder.py and config.py.
+    """
     usual = {"win32": "cl", "darwin": "clang++"}.get(sys.platform, "g++")
-    return os.environ.get("CXX", usual)
+    return device.type != "cpu" or bool(shutil.which(os.environ.get("CXX", usual)))
 
 
 class Kernel:
     """`first_pass` or `survivors`, for one number of strips. Its first call compiles it."""
 
     def __init__(self, function: Callable[..., Any], device: torch.device, samples: int) -> None:
-        if device.type == "cpu" and not shutil.which(_cpp_compiler()):
+        if not has_compiler(device):
             raise RuntimeError("no C++ compiler was found")
         self.strips = -(-samples // STRIP)
         options = options_for(device.type)
