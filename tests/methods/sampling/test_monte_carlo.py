@@ -73,7 +73,7 @@ def test_replicates_give_narrower_intervals_that_hold(draws, device):
 
 
 def test_compiled_counts_equal_eager_ones(caplog, request):
-    options = {"samples": 70_000, "device": request.config.getoption("--device")}
+    options = {"samples": 70_000, "device": request.config.getoption("--device") or "cpu"}
     assert torch.equal(
         rel.monte_carlo(WIND, compile=True, **options).pf,
         rel.monte_carlo(WIND, compile=False, **options).pf,

@@ -1,1 +1,7 @@
-"""Crude Monte Carlo: counting failures among draws that all designs share."""
+"""Crude Monte Carlo: counting failures among draws that all designs share.
+
+monte_carlo  plan  block  rounds  counts    the run: its draws, its loop and its answer
+counting  kernel                            one chunk's counts, eagerly or compiled
+tape  recording  strips                     the same from a list of the limit state's operations
+rounding  band                              how far float32 can be trusted, for mixed precision
+"""

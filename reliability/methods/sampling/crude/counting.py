@@ -3,14 +3,16 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 
 import torch
 from torch import Tensor
 
 from reliability.methods.sampling.crude import kernel
 from reliability.methods.sampling.crude.kernel import STRIP, Kernel
-from reliability.methods.sampling.crude.strips import VALUES_AT_ONCE, StripCounter
+from reliability.methods.sampling.crude.plan import as_uniform
+from reliability.methods.sampling.crude.recording import may_have_tape
+from reliability.methods.sampling.crude.strips import VALUES_AT_ONCE, StripCounter, trial_draws
 from reliability.problem.batch import Batch
 
 log = logging.getLogger("betagrad")
@@ -49,8 +51,15 @@ class Counter:
         """Whether it works in mixed precision."""
         return self._taped is not None and self._taped.is_mixed
 
-    def use_tape(self, trial: Tensor, mixed: bool) -> str:
-        """Count from a tape if there can be one. Returns why float32 is not used, if it is not."""
+    def use_tape(self, uniform: Collection[int], mixed: bool) -> str:
+        """Count from a tape if there can be one, and say why float32 is not used if it is not.
+
+        Args:
+            uniform: The coordinates that the batch reads as uniform.
+        """
+        if not may_have_tape(self.batch):
+            return "the limit state has models or vectors"
+        trial = as_uniform(trial_draws(self.batch), uniform)
         self._taped = StripCounter.of(self.batch, self.shape, mixed, trial)
         if self._taped is None:
             return "the limit state is more than elementwise arithmetic in torch"

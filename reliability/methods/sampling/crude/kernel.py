@@ -35,6 +35,8 @@ _CPU_OPTIONS: dict[str, Any] = {
     "cpp.vec_isa_ok": True,
     "cpp_cache_precompile_headers": False,  # that costs as much as it saves on ten kernels
 }
+# This keeps a · b + c as two roundings, as it is eagerly, so that a g of exactly 0 stays so.
+_GPU_OPTIONS: dict[str, Any] = {"emulate_precision_casts": True}
 
 # Kernels that have passed their check, for as long as their limit state lives.
 _kept: WeakKeyDictionary[Any, dict[Any, "Kernel"]] = WeakKeyDictionary()
@@ -68,7 +70,7 @@ def survivors(u: Tensor, batch: Batch) -> tuple[Tensor, list[Tensor]]:
 
 def options_for(device_type: str) -> dict[str, Any]:
     """The compiler's settings for "cpu" or "cuda"."""
-    return _OPTIONS | (_CPU_OPTIONS if device_type == "cpu" else {})
+    return _OPTIONS | (_CPU_OPTIONS if device_type == "cpu" else _GPU_OPTIONS)
 
 
 def has_compiler(device: torch.device) -> bool:

@@ -3,6 +3,7 @@
 from reliability.errors import choice, whole
 from reliability.methods.execution import Device, check_cov, check_seed, on_chosen_device, running
 from reliability.methods.sampling.answer import Answer, sampled_result
+from reliability.methods.sampling.crude.block import Block
 from reliability.methods.sampling.crude.plan import DRAWS, Plan
 from reliability.methods.sampling.crude.rounds import BlockSampler
 from reliability.methods.sampling.crude.strips import PRECISIONS
@@ -65,14 +66,16 @@ def monte_carlo(
     compiling = choice("compile", compile, ("auto", "true", "false"))
     precision = choice("precision", precision, PRECISIONS)
     with running(problem, device) as run:
-        plan = Plan.of(run.problem, draws, check_seed(seed), most, target_cov)
         spans = blocks(run.problem.size, _MOST_DESIGNS)
+        first = Block(run.problem, spans[0])
+        plan = Plan.of(first.batch, draws, check_seed(seed), most, target_cov)
         answers, precisions = [], []
         with progress("Monte Carlo", len(spans) * plan.chunks) as advance:
             for rows in spans:
-                sampler = BlockSampler(run, rows, plan, compiling, precision)
+                block = first if rows == first.rows else Block(run.problem, rows)
+                sampler = BlockSampler(run, block, plan, compiling, precision)
                 answers.append(sampler.sample(advance))
-                precisions += ["mixed" if sampler.is_mixed else "float64"] * len(answers[-1].pf)
+                precisions += ["mixed" if sampler.is_mixed else "float64"] * block.batch.size
         answer = Answer.concatenate(answers)
         used = tuple(precisions)
         return sampled_result(problem, run.problem, answer, "monte_carlo", precision=used)

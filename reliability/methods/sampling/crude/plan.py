@@ -14,7 +14,7 @@ from torch import Tensor
 from reliability.errors import InputError
 from reliability.numerics.normal import cdf
 from reliability.numerics.streams import Stream, runs_of_rows
-from reliability.problem.standard import StandardProblem
+from reliability.problem.batch import Batch
 
 DRAWS = ("random", "sobol", "lhs")
 
@@ -47,15 +47,15 @@ class Plan:
 
     @classmethod
     def of(
-        cls, problem: StandardProblem, draws: str, seed: int, samples: int, target_cov: float | None
+        cls, batch: Batch, draws: str, seed: int, samples: int, target_cov: float | None
     ) -> "Plan":
         """The plan for at most `samples` draws. Replicates are equal, so they may come to fewer."""
-        halvings = (problem.dimensions // _COORDINATES_IN_FULL_CHUNK).bit_length()
-        chunk = _SOLVER_CHUNK if problem.external else CHUNK >> halvings
-        if problem.device.type != "cpu" and not problem.external:
+        halvings = (batch.dimensions // _COORDINATES_IN_FULL_CHUNK).bit_length()
+        chunk = _SOLVER_CHUNK if batch.external else CHUNK >> halvings
+        if batch.device.type != "cpu" and not batch.external:
             most = min(
                 _MOST_GPU_SAMPLES_WITH_TARGET if target_cov else _MOST_GPU_SAMPLES,
-                _MOST_GPU_NUMBERS // problem.dimensions,
+                _MOST_GPU_NUMBERS // batch.dimensions,
                 samples // _LEAST_GPU_CHUNKS,
             )
             while 2 * chunk <= most:

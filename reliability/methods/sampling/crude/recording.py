@@ -16,6 +16,7 @@ from reliability.methods.sampling.crude.tape import OPERATIONS, Operand, Slot, S
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
+_MOST_FURTHER_TERMS = 32  # beyond one for each variable; each is stored for a whole chunk
 _OTHER_NAMES = {"truediv": "div", "clip": "clamp", "max": "maximum", "min": "minimum"}
 _REVERSED = {"__rsub__": "sub", "__rpow__": "pow"}
 _FACTS = ("shape", "ndim", "dtype", "device", "requires_grad", "dim", "size", "is_floating_point")
@@ -27,6 +28,11 @@ _CAN_OVERWRITE = frozenset(
 )
 
 
+def may_have_tape(batch: Batch) -> bool:
+    """Whether it is free of models and vectors, which are never recorded."""
+    return not batch.models and not batch.transform.sizes
+
+
 def record(batch: Batch, prepared: Sequence[Tensor], shares_terms: bool) -> Tape | None:
     """The tape of a batch's g, or None if it cannot have one.
 
@@ -34,15 +40,16 @@ def record(batch: Batch, prepared: Sequence[Tensor], shares_terms: bool) -> Tape
         prepared: A few draws, from `Transform.prepare`.
         shares_terms: Whether the terms that all designs share get a stage of their own.
     """
-    if batch.models or batch.transform.sizes:
-        return None
     recorder = _Recorder(prepared)
     try:
         with recorder:
             g = batch.margin(batch.transform.finish(prepared))
     except Exception:  # if the fault is the user's, the plain call that follows will word it
         return None
-    return recorder.tape(g, shares_terms)
+    tape = recorder.tape(g, shares_terms)
+    if tape and len(tape.shared.outputs) > len(prepared) + _MOST_FURTHER_TERMS:
+        return recorder.tape(g, shares_terms=False)
+    return tape
 
 
 class _Recorder(TorchFunctionMode):

@@ -6,17 +6,17 @@ order of the chunks, designs that are done drop out, and the checkpoint is writt
 
 import logging
 from collections.abc import Callable
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from reliability.methods.execution import MOST_DETAILS, Run, rows_of
 from reliability.methods.sampling.answer import Answer
+from reliability.methods.sampling.crude.block import Block
 from reliability.methods.sampling.crude.counting import Counter
 from reliability.methods.sampling.crude.counts import DRAWN, FAILED, NAN, Counts
-from reliability.methods.sampling.crude.plan import Plan, as_normal, as_uniform
-from reliability.methods.sampling.crude.strips import MANY_DESIGNS, trial_draws
+from reliability.methods.sampling.crude.plan import Plan, as_normal
+from reliability.methods.sampling.crude.strips import MANY_DESIGNS
 from reliability.methods.sampling.history import MOST_DESIGNS_WITH_HISTORY, History
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
@@ -49,7 +49,7 @@ class BlockSampler:
         is_mixed: Whether the block starts in mixed precision.
     """
 
-    def __init__(self, run: Run, rows: slice, plan: Plan, compiling: str, precision: str) -> None:
+    def __init__(self, run: Run, block: Block, plan: Plan, compiling: str, precision: str) -> None:
         self._problem = run.problem
         self._threads = run.threads
         self._plan = plan
@@ -59,10 +59,9 @@ class BlockSampler:
         self._name = self._session.next_call()
         self._stops_at_nan = run.problem.on_nan == "stop"
         self._precision = precision
-        self._rows = rows
-        self._uniform: frozenset[int] = frozenset()  # the coordinates that are not drawn as normal
-        self._counter = self._counter_for_all()
-        self._batch = self._counter.batch
+        self._block = block
+        self._batch = block.batch
+        self._counter = self._counter_for(block.batch, block.shape, warns=not block.rows.start)
         self.is_mixed = self._counter.is_mixed
         self._counted = torch.arange(self._batch.size, device=self._batch.device)  # by the counter
         self._counts, self._chunks_done = self._resume()
@@ -90,28 +89,6 @@ class BlockSampler:
             answer.history = self._history.steps()
         return answer
 
-    def _counter_for_all(self) -> Counter:
-        problem, shape = self._problem, self._problem.grid_shape
-        if shape and len(range(problem.size)[self._rows]) == problem.size:
-            batch = problem.grid_batch()
-        else:
-            batch = problem.batch(self._rows)
-            shape = (batch.size,)
-        return self._counter_for(self._for_plain_draws(batch), shape, warns=not self._rows.start)
-
-    @cached_property
-    def _by_row(self) -> Batch:
-        """The block with its designs on one axis, from which some can be selected."""
-        return self._for_plain_draws(self._problem.batch(self._rows))
-
-    def _for_plain_draws(self, batch: Batch) -> Batch:
-        """With the quickest transform. A solver's stored calls were made through normal space."""
-        if batch.external:
-            return batch
-        transform, uniform = batch.transform.for_plain_draws()
-        self._uniform = frozenset(uniform)
-        return batch.with_transform(transform)
-
     def _counter_for(self, batch: Batch, shape: tuple[int, ...], warns: bool = False) -> Counter:
         """With a tape where that is asked for, or will pay."""
         counter = Counter(batch, shape, self._stops_at_nan)
@@ -120,8 +97,9 @@ class BlockSampler:
         pays = is_long and batch.size >= MANY_DESIGNS
         must_mix = self._precision == "mixed"
         if must_mix or pays:
-            trial = as_uniform(trial_draws(batch), self._uniform)
-            why_not_mixed = counter.use_tape(trial, mixed=self._precision != "float64")
+            why_not_mixed = counter.use_tape(
+                self._block.uniform, mixed=self._precision != "float64"
+            )
             if must_mix and why_not_mixed and warns:
                 log.warning("Running in float64, with the same answers: %s.", why_not_mixed)
         return counter
@@ -153,7 +131,7 @@ class BlockSampler:
         counted = len(self._counted)
         few_enough = self._problem.external or _SHRINK_AT * len(active) <= counted
         if few_enough and 0 < len(active) < counted:
-            self._counter = self._counter_for(self._by_row.select(active), (len(active),))
+            self._counter = self._counter_for(self._block.by_row.select(active), (len(active),))
             self._counted = active
             self._compiling_decided = self._compiling != "auto"
         return len(active)
@@ -182,7 +160,9 @@ class BlockSampler:
         return max(chunks, _CHUNKS_A_THREAD * self._threads) * self._session.ranks.size
 
     def _draw(self, index: int) -> Tensor:
-        return self._plan.draw(index, self._batch.dimensions, self._uniform, self._batch.device)
+        return self._plan.draw(
+            index, self._batch.dimensions, self._block.uniform, self._batch.device
+        )
 
     def _count(self, chunks: range) -> list[Tensor]:
         """The table of counts of each chunk. The ranks take the chunks in turn."""
@@ -218,9 +198,9 @@ class BlockSampler:
             return
         first_chunks = has_nan[:, places].long().argmax(0)
         for row, chunk in torch.stack([self._counted[places], first_chunks], 1).tolist():
-            one = Counter(self._by_row.select(slice(row, row + 1)), (1,), self._stops_at_nan)
+            one = Counter(self._block.by_row.select(slice(row, row + 1)), (1,), self._stops_at_nan)
             point = one.first_nan(self._draw(chunks[chunk]))
-            self._counts.nan_point[row] = as_normal(point, self._uniform)
+            self._counts.nan_point[row] = as_normal(point, self._block.uniform)
 
     def _finish_designs(self, at_stop: bool) -> None:
         """End the designs that NaN has spoiled, and those that have reached the target."""

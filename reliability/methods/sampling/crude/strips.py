@@ -1,18 +1,18 @@
 """Counting failures from a tape, in float64 or in mixed precision. The counts are the same.
 
-The draws are cut into strips. A first pass finds, for each strip in each design, how many g are
-above zero and how near to zero any comes. A strip is counted again, in float64, if it has a NaN or
-if float32 came within its band of rounding error.
+The draws are cut into strips. A first pass, in float32 or by a compiled kernel, finds for each
+strip in each design how many g are above zero and how near to zero any comes. A strip is counted
+again, in float64, if it has a NaN or if float32 came within its band of rounding error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
 from reliability.methods.sampling.crude.band import Band
 from reliability.methods.sampling.crude.kernel import STRIP, Kernel
-from reliability.methods.sampling.crude.recording import record
+from reliability.methods.sampling.crude.recording import may_have_tape, record
 from reliability.methods.sampling.crude.rounding import has_rules_for
 from reliability.methods.sampling.crude.tape import Tape, in_float32
 from reliability.numerics.streams import Stream
@@ -62,6 +62,8 @@ class StripCounter:
             mixed: Whether to use float32 where that is safe.
             trial: In place of `trial_draws`, if the batch's coordinates are not all normal.
         """
+        if not may_have_tape(batch):
+            return None
         trial = trial_draws(batch) if trial is None else trial
         prepared = batch.transform.prepare(trial.view(len(trial), *(1,) * len(shape), -1))
         two_draws = [value[..., :2].clone() for value in prepared]
@@ -161,47 +163,60 @@ class StripCounter:
 
     def _by_strip(self, strips: Tensor) -> tuple[list[Tensor], Tensor, Tensor]:
         """The prepared draws; and the counts of failures and of NaN, each [strips, designs]."""
-        width = strips.shape[-1]
-        if width < self._width:  # the rest of a chunk
-            prepared = self._batch.transform.prepare(strips)
-            g = self.tape.margin(self.tape.shared_terms(prepared), self.tape.constants)
-            failed, nan = (self._for_each_design(x.sum(-1)) for x in (g <= 0, g.isnan()))
-            return prepared, failed, nan
-        if self.kernel and strips.shape[1] <= self.kernel.strips:
+        count, width = strips.shape[1], strips.shape[-1]
+        is_whole = width == self._width
+        if is_whole and self.kernel and count <= self.kernel.strips:
             prepared = self._batch.transform.prepare(self.kernel.padded(strips))
             safe, nearest, terms = self.kernel.run(prepared, *self.kernel_arguments)
+            prepared = [value[:count] for value in prepared]
         else:
             prepared = self._batch.transform.prepare(strips)
-            safe, nearest, terms = self._first_pass(prepared)
-        safe, nearest = (self._for_each_design(x[: strips.shape[1]]) for x in (safe, nearest))
-        is_sure = nearest > self._band.half_width(terms) if self._band else ~nearest.isnan()
+            if not (is_whole and self.is_mixed):
+                return prepared, *self._all_in_float64(prepared)
+            terms = in_float32(self.tape.shared_terms(prepared))
+            safe, nearest = self._eager_pass(terms, self._constants, _nearest_to_zero)
 
-        failed = width - safe.long()
+        nearest = self._for_each_design(nearest[:count])
+        is_sure = nearest > self._band.half_width(terms) if self._band else ~nearest.isnan()
+        doubtful = (~is_sure).nonzero()
+        if len(doubtful) > _MOST_RECOUNTED * is_sure.numel():
+            return prepared, *self._all_in_float64(prepared)
+        failed = width - self._for_each_design(safe[:count]).long()
         nan = torch.zeros_like(failed)
-        for strip, design in self._in_pieces((~is_sure).nonzero(), width):
+        for strip, design in self._in_pieces(doubtful, width):
             g = self._in_float64(prepared, strip, design)
             failed[strip, design] = (g <= 0).sum(-1)
             nan[strip, design] = g.isnan().sum(-1)
         return prepared, failed, nan
 
+    def _all_in_float64(self, prepared: list[Tensor]) -> tuple[Tensor, Tensor]:
+        """The counts of failures and of NaN, each [strips, designs]."""
+        terms = self.tape.shared_terms(prepared)
+        counts = self._eager_pass(terms, self.tape.constants, _failures)
+        safe, failed = (self._for_each_design(count).long() for count in counts)
+        return failed, prepared[0].shape[-1] - safe - failed
+
+    def _eager_pass(
+        self,
+        terms: list[Tensor],
+        constants: Sequence[Tensor],
+        summary: Callable[[Tensor, Tensor], Tensor],
+    ) -> tuple[Tensor, Tensor]:
+        """In each strip, the count of g > 0 and one more `summary`. A few strips go at a time."""
+        at_once = VALUES_AT_ONCE[self._batch.device.type]
+        strips = max(at_once // (self._batch.size * terms[0].shape[-1]), 1)
+        safe, summaries = [], []
+        scratch = None
+        for piece in zip(*(term.split(strips) for term in terms), strict=True):
+            g = self.tape.margin(piece, constants)
+            scratch = g.new_empty(g.shape) if scratch is None else scratch.resize_(g.shape)
+            # Comparing into floats keeps both passes vectorised; the sums are exact.
+            safe.append(torch.gt(g, 0, out=scratch).sum(-1))
+            summaries.append(summary(g, scratch))
+        return torch.cat(safe), torch.cat(summaries)
+
     def _for_each_design(self, value: Tensor) -> Tensor:
         return value.expand(-1, *self._shape).reshape(len(value), -1)
-
-    def _first_pass(self, prepared: list[Tensor]) -> tuple[Tensor, Tensor, list[Tensor]]:
-        """As `kernel.first_pass`, but a few strips at a time go through all the designs."""
-        terms = self.tape.shared_terms(prepared)
-        at_once = VALUES_AT_ONCE[self._batch.device.type]
-        if self.is_mixed:
-            terms = in_float32(terms)
-        strips = max(at_once // (self._batch.size * terms[0].shape[-1]), 1)
-        safe, nearest = [], []
-        scratch = terms[0].new_empty(0, dtype=torch.float32 if self.is_mixed else torch.float64)
-        for piece in zip(*(term.split(strips) for term in terms), strict=True):
-            g = self.tape.margin(piece, self._constants)
-            # Comparing into floats keeps both passes vectorised; the sums are exact.
-            safe.append(torch.gt(g, 0, out=scratch.resize_(g.shape)).sum(-1))
-            nearest.append((torch.abs(g, out=scratch) if self.is_mixed else g).amin(-1))
-        return torch.cat(safe), torch.cat(nearest), terms
 
     def _in_pieces(self, pairs: Tensor, width: int) -> list[tuple[Tensor, ...]]:
         """Pairs of a strip and a design [pairs, 2], as the two columns of each piece that fits."""
@@ -217,3 +232,11 @@ class StripCounter:
             for value in self.tape.constants
         ]
         return self.tape.margin(terms, constants).flatten(1)
+
+
+def _failures(g: Tensor, scratch: Tensor) -> Tensor:
+    return torch.le(g, 0, out=scratch).sum(-1)
+
+
+def _nearest_to_zero(g: Tensor, scratch: Tensor) -> Tensor:
+    return torch.abs(g, out=scratch).amin(-1)

@@ -108,8 +108,8 @@ class Tape:
     @property
     def signature(self) -> Any:
         """It is equal for two tapes if one compiled kernel serves both."""
-        shapes = tuple(tuple(constant.shape) for constant in self.constants)
-        return self.shared, self.by_design, shapes
+        kinds = tuple((x.shape, x.dtype) for x in (*self.shared_constants, *self.constants))
+        return self.shared, self.by_design, kinds
 
 
 def in_float32(values: Sequence[Tensor]) -> list[Tensor]:
