@@ -18,7 +18,7 @@ from reliability.numerics.quantiles import Array
 
 _SAFETY = 2.0  # on the bound; it also covers float64's own rounding, and that of the band
 _ROOM = 0.4  # by which a range is widened, so that the bound is seldom found again
-_COST_OF_ROOM = 8.0  # the most by which that may multiply the bound
+_COST_OF_ROOM = 3.0  # the most by which that may multiply the bound
 _CLOSE_TO_ZERO = 1e-3  # as a share of a term's greatest value
 
 
