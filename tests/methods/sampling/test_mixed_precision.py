@@ -63,7 +63,8 @@ SMOOTH = [
     "exp(R * t / 9) - 1.1 ** (S / t)",
     "ln(R * t) - log10(S / t + 9) + sin(u * t) * cos(radians(30 * u * t)) * tanh(t * S)",
     "min(R * t - S, 3 - u * t, max(t - u, R - 2 * t))",
-    "R ** t - S * (R * t) ** 0.3",
+    "R ** (t / 2) - S * (R * t) ** -0.3",
+    "3 - hypot(u * t, S / t)",
     "where(u > 1, R * t, R / t) - S - floor(u) / 10",  # its steps are the same in every design
     "where(t > 1, R * t, 0.1 + R * t * t) - S",
     "1e20 * (R * t - S)",
@@ -96,6 +97,7 @@ def test_the_band_holds_the_error_far_into_the_tails(g):
         "(R * t + 1e9) - (S + 1e9)",  # cancellation
         "1e50 * (R * t - S)",  # overflow
         "1e-50 * (R * t - S)",  # underflow
+        "(1e-50 * R * (1e29 * t) * 1e22) ** 2 - 400 * S",  # underflow, later scaled up
         "exp(30 * u * t) - exp(60)",  # overflow in the tail alone
         "1 / (u * t + 2) - 0.2",  # a pole, across which g changes sign while it is huge
         "floor(R * t * 1e6) - 2 * floor(R * t * 5e5) - 0.5",  # steps that rounding moves

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from reliability.methods.sampling.crude.rounding import error_bound
+from reliability.methods.sampling.crude.rounding import SMALLEST, error_bound
 from reliability.methods.sampling.crude.tape import Tape
 from reliability.numerics.normal import DTYPE
 from reliability.numerics.quantiles import Array
@@ -69,6 +69,9 @@ def _ranges(terms: Sequence[Tensor]) -> tuple[Array, Array]:
     """The least and the greatest of each term. They are NaN if any of its values is."""
     ends = torch.stack([end.to(DTYPE) for term in terms for end in (term.amin(), term.amax())])
     low, high = ends.cpu().numpy().reshape(-1, 2).T
+    # A zero may be a number of either sign that has underflowed.
+    low = np.where(abs(low) < SMALLEST, -SMALLEST, low)
+    high = np.where(abs(high) < SMALLEST, SMALLEST, high)
     return low, high
 
 

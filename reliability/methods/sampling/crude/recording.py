@@ -19,6 +19,7 @@ from reliability.problem.batch import Batch
 _MOST_FURTHER_TERMS = 32  # beyond one for each variable; each is stored for a whole chunk
 _OTHER_NAMES = {"truediv": "div", "clip": "clamp", "max": "maximum", "min": "minimum"}
 _REVERSED = {"__rsub__": "sub", "__rpow__": "pow"}
+_OF_TWO = ("maximum", "minimum", "add", "sub")  # with more or fewer, they mean something else
 _FACTS = ("shape", "ndim", "dtype", "device", "requires_grad", "dim", "size", "is_floating_point")
 _NEW_CONSTANTS = ("new_full", "new_zeros", "new_ones", "new_tensor")
 _CONSTANTS_LIKE = ("full_like", "zeros_like", "ones_like")
@@ -110,7 +111,7 @@ class _Recorder(TorchFunctionMode):
         if name == "clamp" and args and kwargs.keys() <= {"min", "max"}:
             ends = dict(zip(("min", "max"), args[1:], strict=False)) | kwargs
             return self._add(name, (args[0], ends.get("min"), ends.get("max")), result)
-        if name in ("maximum", "minimum") and len(args) < 2:  # that is over all the samples
+        if name in _OF_TWO and len(args) != 2:  # such as the greatest of all the samples
             return False
         return name in OPERATIONS and not kwargs and self._add(name, args, result)
 

@@ -20,12 +20,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliability.methods.sampling.crude.tape import Slot, Stage
+from reliability.methods.sampling.crude.tape import Operand, Slot, Stage
 
 # The most relative error of one operation. A last place of a float32 is at most 2⁻²³ of its value.
 _ARITHMETIC = 2.0**-23  # + - ×, which are rounded to half a last place
 _LIBRARY = 2.0**-20  # all others: eight last places, where a GPU's division or power takes four
-_SMALLEST = 2.0**-126  # a smaller number may be flushed to zero
+SMALLEST = 2.0**-126  # a smaller number may be flushed to zero
 _LARGEST = 1e30  # so far below 3e38 that nothing overflows within an operation either
 
 
@@ -62,26 +62,29 @@ def error_bound(stage: Stage, ranges: Sequence[tuple[Any, Any]]) -> Any:
         inputs = [_rounded(Bounded(*ends, 0.0), _ARITHMETIC) for ends in ranges]
         values = dict(zip(stage.inputs, inputs, strict=True))
         for step in stage.steps:
-            operands = [values[x] if isinstance(x, Slot) else _number(x) for x in step.operands]
-            values[step.result] = _RULES[step.name](*operands)
+            values[step.result] = _RULES[step.name](*(_operand(x, values) for x in step.operands))
         error = values[stage.outputs[0]].error
         return np.where(np.isnan(error), np.inf, error)
 
 
-def _number(value: float | None) -> Bounded | None:
-    if value is None:
-        return None
+def _operand(operand: Operand, values: dict[Slot, Bounded]) -> Bounded | None:
+    if isinstance(operand, Slot):
+        return values[operand]
+    return None if operand is None else _number(operand)
+
+
+def _number(value: float) -> Bounded:
     exact = Bounded(np.float64(value), np.float64(value), 0.0)
-    is_exact = float(np.float32(value)) == value and (value == 0 or abs(value) >= _SMALLEST)
+    is_exact = float(np.float32(value)) == value and (value == 0 or abs(value) >= SMALLEST)
     return exact if is_exact and abs(value) < _LARGEST else _rounded(exact, _ARITHMETIC)
 
 
 def _rounded(exact: Bounded, share: float) -> Bounded:
     """The value once it has been rounded. The interval grows, but never across zero."""
     most = exact.most
-    low = np.floor((exact.low - share * abs(exact.low)) / _SMALLEST) * _SMALLEST
-    high = np.ceil((exact.high + share * abs(exact.high)) / _SMALLEST) * _SMALLEST
-    error = np.where(most < _LARGEST, exact.error + share * most + _SMALLEST, np.nan)
+    low = np.floor((exact.low - share * abs(exact.low)) / SMALLEST) * SMALLEST
+    high = np.ceil((exact.high + share * abs(exact.high)) / SMALLEST) * SMALLEST
+    error = np.where(most < _LARGEST, exact.error + share * most + SMALLEST, np.nan)
     return Bounded(low, high, error)
 
 
@@ -117,6 +120,11 @@ def _root(a: Bounded) -> Bounded:
     """Near zero the slope has no bound, but |√a - √b| ≤ √|a - b| holds everywhere."""
     error = np.fmin(a.error / (2 * np.sqrt(a.low)), np.sqrt(a.error))
     return _rounded(Bounded(np.sqrt(a.low), np.sqrt(a.high), error), _LIBRARY)
+
+
+def _hypotenuse(a: Bounded, b: Bounded) -> Bounded:
+    ends = np.hypot(a.least, b.least), np.hypot(a.most, b.most)
+    return _rounded(Bounded(*ends, a.error + b.error), _LIBRARY)
 
 
 def _exponential(a: Bounded) -> Bounded:
@@ -182,11 +190,12 @@ _RULES: dict[str, Callable[..., Any]] = {
     "div": lambda a, b: _product(a, _reciprocal(b)),
     "sqrt": _root,
     "rsqrt": lambda a: _reciprocal(_root(a)),
+    "hypot": _hypotenuse,
     "pow": _power,
     "exp": _exponential,
     "log": _logarithm,
-    "log10": lambda a: _product(_logarithm(a), _number(1 / math.log(10))),  # type: ignore[arg-type]
-    "deg2rad": lambda a: _product(a, _number(math.pi / 180)),  # type: ignore[arg-type]
+    "log10": lambda a: _product(_logarithm(a), _number(1 / math.log(10))),
+    "deg2rad": lambda a: _product(a, _number(math.pi / 180)),
     "sin": _within_one,
     "cos": _within_one,
     "tanh": _within_one,
