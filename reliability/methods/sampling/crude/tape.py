@@ -28,7 +28,7 @@ _TORCH_NAMES = """
 """
 
 
-def _divide(a: Tensor, b: Tensor | float, **out: Tensor) -> Tensor:
+def _divide(a: Tensor, b: Tensor | float, **out: Any) -> Tensor:
     """In float32 the last digit does not matter, so a constant's reciprocal is used."""
     if isinstance(b, Tensor) and b.dtype == torch.float32 and b.shape[-1:] in ((), (1,)):
         return torch.mul(a, b.reciprocal(), **out)
