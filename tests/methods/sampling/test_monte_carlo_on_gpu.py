@@ -13,13 +13,14 @@ from tests.support import array, holds, standard, wind_beta
 
 
 @pytest.mark.parametrize(
-    ("design", "most_launches"), [({"thickness": 0.2, "fc_mean": 0.4}, 800), (None, 2000)]
+    ("design", "stated_device", "most_launches"),
+    [({"thickness": 0.2, "fc_mean": 0.4}, "cuda", 800), (None, "auto", 2000)],
 )
-def test_ten_million_samples(design, most_launches):
+def test_ten_million_samples(design, stated_device, most_launches):
     problem = rel.load_problem("earth_wind")
     problem = problem.replace(design=design) if design else problem
     with pretend() as seen:
-        result = rel.monte_carlo(problem, samples=10**7, device="cuda")
+        result = rel.monte_carlo(problem, samples=10**7, device=stated_device)
         waits = seen.waits.total()
         launches = seen.launches
         pf = stats.norm.sf(wind_beta(*map(array, problem.design.values())))
