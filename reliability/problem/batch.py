@@ -39,6 +39,9 @@ class Batch:
     limit_state: LimitState
     sign: Tensor | None = None  # -1 in a design whose survival is the event to be found
     dependence: Dependence = field(default_factory=Dependence)
+    # Whether the problem has a solver, even if this part of it calls none. What is found here may
+    # then decide the solver's inputs, by which its stored calls are found, so no bit may move.
+    serves_a_solver: bool = False
 
     @property
     def dimensions(self) -> int:

@@ -17,6 +17,7 @@ from reliability.problem.parameters import DesignValues
 from reliability.problem.problem import Problem, checked, with_checked
 from reliability.variables.cases import Case
 from reliability.variables.confined_transform import ConfinedTransform, Range
+from reliability.variables.marginal import Marginal
 from reliability.variables.variable import Variable
 
 
@@ -108,8 +109,9 @@ class _Confined(CheckedProblem):
         device: torch.device,
         rows: slice | None = slice(None),
         design: Mapping[str, Tensor] | None = None,
+        plain_marginals: dict[str, Marginal] | None = None,
     ) -> Batch:
-        batch = super().batch(device, rows, design)
+        batch = super().batch(device, rows, design, plain_marginals)
         return batch.with_transform(ConfinedTransform(batch.transform, self.ranges))
 
 

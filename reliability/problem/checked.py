@@ -45,6 +45,7 @@ from reliability.problem.trial_points import TrialPoints
 from reliability.problem.vector_distribution import check_vectors, with_vectors
 from reliability.problem.vocabulary import Vocabulary
 from reliability.variables.families import as_variable
+from reliability.variables.marginal import Marginal
 from reliability.variables.variable import Parameter, Variable, as_parameter
 
 CPU = torch.device("cpu")
@@ -63,6 +64,7 @@ class CheckedProblem:
     limit_state: LimitState
     python_was_tried: bool = False
     doubts_on_models: tuple[str, ...] = ()
+    may_stand_for_a_solver: bool = False  # its limit state was put in from outside
 
     @property
     def designs(self) -> Designs:
@@ -89,10 +91,12 @@ class CheckedProblem:
         device: torch.device,
         rows: slice | None = slice(None),
         design: Mapping[str, Tensor] | None = None,
+        plain_marginals: dict[str, Marginal] | None = None,
     ) -> Batch:
         """G(u) for a block of designs. The arguments are those of `DesignValues`."""
-        values = DesignValues(self.parameters, device, rows, design)
+        values = DesignValues(self.parameters, device, rows, design, plain_marginals)
         transform, constant_variables = self.distribution.resolve(values)
+        has_solver = any(model.external for model in self.models.values())
         return Batch(
             size=len(range(len(self.designs))[rows or slice(None)]),
             device=device,
@@ -101,6 +105,7 @@ class CheckedProblem:
             models=self.needed_models,
             limit_state=self.limit_state,
             dependence=self.distribution.dependence,
+            serves_a_solver=has_solver or self.may_stand_for_a_solver,
         )
 
     def medians(self) -> dict[str, Tensor]:
@@ -117,12 +122,16 @@ class CheckedProblem:
         }
         return self.medians() | stand_ins
 
-    def try_python(self, device: torch.device) -> None:
+    def try_python(
+        self, device: torch.device, plain_marginals: dict[str, Marginal] | None = None
+    ) -> None:
         """Try each Python limit state on a few points, once, before any work rests on it."""
         functions = [part for part in components(self.limit_state) if isinstance(part, Function)]
         if self.python_was_tried or not functions:
             return
-        points = TrialPoints(lambda rows: self.batch(device, rows), self.designs)
+        points = TrialPoints(
+            lambda rows: self.batch(device, rows, None, plain_marginals), self.designs
+        )
         for function in functions:
             check_function(function, points)
         self.python_was_tried = True

@@ -81,10 +81,16 @@ class JointDistribution:
         """One variable's own distribution; of a conditional one, over all values of its parents."""
         if name in self.dependence.parents:
             return self._over_its_parents(name, values)
+        if name in values.plain_marginals:
+            return values.plain_marginals[name]
         variable = self.variables[name]
         given = {key: values.of(stated) for key, stated in variable.parameters.items()}
         with values.blaming(f"variables.{name}"):
-            return variable.marginal(given)
+            marginal = variable.marginal(given)
+        is_plain = all(isinstance(stated, float) for stated in variable.parameters.values())
+        if is_plain and not torch.is_inference_mode_enabled():  # autograd may need it later
+            values.plain_marginals[name] = marginal
+        return marginal
 
     def resolve(self, values: DesignValues) -> tuple[Transform, dict[str, Tensor]]:
         """The transform of the random variables, and the values of the constant ones."""
@@ -156,7 +162,7 @@ class JointDistribution:
                 else:
                     stds[-1] = free_copy(marginal.std * math.inf, designs)
                 continue
-            if not bool(marginal.std.isfinite().all()):  # a heavy tail leaves no σ to move
+            if not math.isfinite(marginal.std.detach().max()):  # a heavy tail leaves no σ to move
                 marginals[name] = marginal
                 continue
             variable = self.variables[name]

@@ -4,6 +4,7 @@ A user may state a parameter as a number, as a tensor with one value for each de
 expression of the design parameters and constants.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -15,6 +16,7 @@ from reliability.numerics.normal import DTYPE
 from reliability.problem.designs import Designs
 from reliability.problem.expression import Expression
 from reliability.problem.vocabulary import Vocabulary
+from reliability.variables.marginal import Marginal
 from reliability.variables.variable import InvalidParameter, Parameter, require
 
 
@@ -59,9 +61,12 @@ class DesignValues:
     Args:
         rows: The block. None is the whole grid, with one axis for each design parameter.
         design: Values [designs] to use in place of the design parameters' own.
+        plain_marginals: Those that an earlier block on this device has built.
 
     Attributes:
         by_name: Every design parameter and constant.
+        plain_marginals: Of the variables that are stated by plain numbers, as far as they are
+            built. They are the same in every block, so the blocks of a run share this dictionary.
     """
 
     def __init__(
@@ -70,7 +75,9 @@ class DesignValues:
         device: torch.device,
         rows: slice | None,
         design: Mapping[str, Tensor] | None = None,
+        plain_marginals: dict[str, Marginal] | None = None,
     ) -> None:
+        self.plain_marginals = {} if plain_marginals is None else plain_marginals
         self._parameters = parameters
         self._device = device
         self._rows = rows
@@ -83,6 +90,8 @@ class DesignValues:
         self.by_name |= {name: self.of(codes) for name, codes in parameters.texts.items()}
         for name, stated in parameters.constants.items():
             value = self.by_name[name] = self.of(stated)
+            if isinstance(stated, float) and math.isfinite(stated):
+                continue
             with self.blaming(f"constants.{name}"):
                 require(value.isfinite(), value, "it must be finite")
 

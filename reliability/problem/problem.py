@@ -15,7 +15,7 @@ from reliability.problem.dependence_notes import doubts_on_dependence
 from reliability.problem.designs import is_text
 from reliability.problem.evaluation import designs_labelled, evaluate_at, sample_of
 from reliability.problem.failure_outline import FAILURE_KEYS
-from reliability.problem.limit_state import LimitState
+from reliability.problem.limit_state import LimitState, components
 from reliability.problem.sections import NAN_POLICIES, target_of
 from reliability.problem.wrong_way_round import doubts_on_failure
 
@@ -221,8 +221,14 @@ def with_same_models(problem: Problem, **changes: Any) -> Problem:
 
 
 def with_limit_state(problem: Problem, limit_state: LimitState) -> Problem:
-    """A copy with a limit state that is already parsed, such as one of its own components."""
-    return with_checked(problem, replace(checked(problem), limit_state=limit_state))
+    """A copy with a limit state that is already parsed, such as one of its own components.
+
+    Any other may stand for a solver and choose its inputs, as active learning's process does.
+    """
+    parts = checked(problem)
+    if not any(limit_state is own for own in components(parts.limit_state)):
+        parts = replace(parts, may_stand_for_a_solver=True)
+    return with_checked(problem, replace(parts, limit_state=limit_state))
 
 
 def with_checked(problem: Problem, parts: CheckedProblem) -> Problem:

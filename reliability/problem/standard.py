@@ -25,6 +25,7 @@ from reliability.problem.python_function import Function
 from reliability.problem.range_watch import RangeWatch, range_watches
 from reliability.problem.ranges import RangeEnd as RangeEnd
 from reliability.problem.vector_values import point_in_words
+from reliability.variables.marginal import Marginal
 
 
 class StandardProblem:
@@ -39,6 +40,7 @@ class StandardProblem:
     def __init__(self, problem: Problem, device: torch.device) -> None:
         self._checked = checked(problem)
         self._models = self._checked.needed_models
+        self._plain_marginals: dict[str, Marginal] = {}  # built once for all blocks
         self.device = device
         self.size = len(problem)
         self.on_nan = problem.on_nan
@@ -48,7 +50,7 @@ class StandardProblem:
 
     def batch(self, rows: slice = slice(None)) -> Batch:
         """G(u) for a block of designs."""
-        return self._checked.batch(self.device, rows)
+        return self._checked.batch(self.device, rows, None, self._plain_marginals)
 
     @cached_property
     def first_design(self) -> Batch:
@@ -74,11 +76,11 @@ class StandardProblem:
 
         A term in one parameter is then computed once for each of its values, not for each design.
         """
-        return self._checked.batch(self.device, rows=None)
+        return self._checked.batch(self.device, None, None, self._plain_marginals)
 
     def try_python(self) -> None:
         """Refuse a Python limit state that does not work sample by sample."""
-        self._checked.try_python(self.device)
+        self._checked.try_python(self.device, self._plain_marginals)
 
     # What the models have to say
 
@@ -128,7 +130,8 @@ class StandardProblem:
             name: column.detach().to(self.device).clone().requires_grad_()
             for name, column in self._checked.designs.columns(rows).items()
         }
-        return self._checked.batch(self.device, rows, design), list(design.values())
+        batch = self._checked.batch(self.device, rows, design, self._plain_marginals)
+        return batch, list(design.values())
 
     def with_free_moments(self, rows: slice, batch: Batch) -> FreeMoments:
         """The transform of `batch`, the designs at `rows`, as a function of its moments."""
@@ -197,7 +200,9 @@ class StandardProblem:
         return distribution.conditional_variables(self._values(rows)).fault_at(x)
 
     def _values(self, rows: slice) -> DesignValues:
-        return DesignValues(self._checked.parameters, self.device, rows)
+        return DesignValues(
+            self._checked.parameters, self.device, rows, None, self._plain_marginals
+        )
 
 
 @dataclass(frozen=True)

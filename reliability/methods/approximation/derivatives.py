@@ -40,7 +40,7 @@ def derivatives_of(problem: StandardProblem, rows: slice, tangent: Tangent) -> D
     count = len(free.means)
     by_mean, by_std, by_correlation = slopes[:count], slopes[count : 2 * count], slopes[2 * count :]
     std = torch.cat(free.stds, 1).detach()
-    std = std.where(std.isfinite().all(0), math.nan)
+    std = std.masked_fill(~(std.amax(0) < math.inf), math.nan)
 
     by_design = []
     if problem.has_design_parameters:
@@ -52,7 +52,8 @@ def derivatives_of(problem: StandardProblem, rows: slice, tangent: Tangent) -> D
         eta=std * torch.cat(by_std, 1),
         by_parameter=torch.cat([no_columns, *by_design, *by_correlation], 1),
     )
-    return derivatives.map(lambda values: values.where(tangent.known[:, None], math.nan))
+    unknown = ~tangent.known[:, None]
+    return derivatives.map(lambda values: values.masked_fill(unknown, math.nan))
 
 
 def _gradients(values: Tensor, free: list[Tensor]) -> list[Tensor]:
@@ -93,11 +94,10 @@ def _requires_gradients(
 ) -> bool:
     """Whether G depends on any tensor that requires gradients, judged by the first design."""
     batch = problem.batch(slice(0, 1))
-    u = first_order.u_star[:1].T[..., None]
-    inputs = [*batch.values.values(), *batch.transform(u).values()]
-    if any(value.requires_grad for value in inputs):
+    x = batch.transform(first_order.u_star[:1].T[..., None])
+    if any(value.requires_grad for value in [*batch.values.values(), *x.values()]):
         return True
-    return batch.has_python and options.gradient == "autograd" and batch.g(u).requires_grad
+    return batch.has_python and options.gradient == "autograd" and batch.margin(x).requires_grad
 
 
 class _FirstDerivatives(torch.autograd.Function):

@@ -44,7 +44,7 @@ class WeightedSum:
 
     def of(self, by_point: Tensor) -> Tensor:
         """The weighted sum [designs] of a quantity [points, 1], such as g or a slope of it."""
-        terms = self.weight * by_point[:, 0].where(self.weight != 0, 0)
+        terms = self.weight * by_point[:, 0].masked_fill(self.weight == 0, 0)
         return self.weight.new_zeros(self.designs).index_add(0, self.design, terms)
 
 
@@ -57,8 +57,8 @@ def slope_by_value(total: WeightedSum, name: str, surface: Surface) -> Tensor:
         return _difference(total, name, _RELATIVE_STEP * surface.step)
 
     slope = _by_autograd(total, name)
-    doubtful = ~slope.isfinite()
     allowed = _ALLOWED_ERROR * slope.abs()
+    doubtful = ~(allowed < math.inf)
 
     def difference(step: float) -> Tensor:
         return _difference(total, name, step * total.step_factor)
@@ -94,7 +94,7 @@ def _difference(total: WeightedSum, name: str, share: float | Tensor) -> Tensor:
         step = share * scale
         return (total.g({name: value + step}) - total.g({name: value - step})) / (2 * step)
 
-    scale = value.abs().where(value != 0, 1.0)
+    scale = value.abs().masked_fill(value == 0, 1.0)
     slopes = by_point(scale)
     is_small = scale < _NEARLY_ZERO
     if not total.batch.external and bool(is_small.any()):

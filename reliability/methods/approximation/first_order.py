@@ -10,6 +10,7 @@ by its tangent plane there:
 Source: Hasofer and Lind (1974), as in Pystra's "Structural reliability fundamentals".
 """
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -23,6 +24,7 @@ from reliability.methods.approximation.idle_members import (
 from reliability.methods.approximation.tangent import Tangent, WeightedPoints
 from reliability.methods.design_point.gradients import GRADIENTS, autograd_misses, length
 from reliability.methods.design_point.search import DesignPointSearch
+from reliability.methods.design_point.smoothness import look_at_origin
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.design_point.verification import verify
 from reliability.methods.dimensions import are_many
@@ -94,9 +96,9 @@ class FirstOrder(Record):
     cannot_fail: Tensor  # an idle member's mode, which a system passes over
     autograd_misses: Tensor  # if so, the rest cannot be trusted
 
-    def points(self) -> WeightedPoints:
+    def points(self, surface: Surface) -> WeightedPoints:
         """The design points, from which the derivatives of FORM's β are taken."""
-        return WeightedPoints.one_each(self.u_star, self.gradient, self.on_kink)
+        return WeightedPoints.one_each(surface, self.u_star, self.gradient, self.on_kink)
 
 
 def solve_block(
@@ -104,12 +106,13 @@ def solve_block(
 ) -> tuple[FirstOrder, Tangent]:
     """FORM for the designs at `rows`, and its tangent, whose surface has counted the calls."""
     batch = problem.batch(rows)
-    g_at_origin = batch.g_at_origin()
+    origin = look_at_origin(batch, options.gradient)
+    g_at_origin = origin.g
     origin_fails = g_at_origin < 0  # the search needs G > 0 there, so it gets -G
     surface = Surface(batch.flipped(origin_fails), options.gradient, options.step)
     surface.calls += 1
     search = DesignPointSearch(surface, options.tolerance, options.max_iterations)
-    search.find_all()
+    search.find_all(origin)
     probe_members_without_a_point(search)
     verified = verify(search)
 
@@ -145,7 +148,7 @@ def solve_block(
     else:  # as failure, the NaN is nearer than this point
         status = mark(status, nan_matters, Status.no_design_point)
 
-    tangent = Tangent(surface, WeightedPoints.one_each(u.T, gradient.T, on_kink))
+    tangent = Tangent(surface, WeightedPoints.one_each(surface, u.T, gradient.T, on_kink))
     x_star, gamma = tangent.in_variables()
     first_order = FirstOrder(
         beta=beta,
@@ -192,15 +195,17 @@ def _rivals(search: DesignPointSearch) -> tuple[Tensor, Tensor]:
     """
     points = search.points
     nearest = points.distance[:, :1]
+    if points.distance.shape[1] == 1 and not bool((search.unexplained_failure < math.inf).any()):
+        return torch.zeros_like(search.rows), torch.zeros_like(search.met_failure)
     log_pf = torch.special.log_ndtr(-nearest)
     cosine = (points.u * points.u[:, :1]).sum(-1) / (points.distance * nearest)
     shares = (torch.special.log_ndtr(-points.distance) - log_pf).exp()
     shares = shares.where(cosine < _RIVAL_COSINE, 0)
-    is_other = (cosine < _RIVAL_COSINE) & points.distance.isfinite() & _is_spread(points.u)
     unexplained = (torch.special.log_ndtr(-search.unexplained_failure[:, None]) - log_pf).exp()
     shares = torch.cat([shares, unexplained], 1)
     if are_many(points.u.shape[-1]):
         # Φ(-β) is then no guide: a long sum may be likely to fail, and its point still lie far out.
+        is_other = (cosine < _RIVAL_COSINE) & points.distance.isfinite() & _is_spread(points.u)
         shares[:, :-1] = shares[:, :-1].where(~is_other, 1.0)
     list_is_full = points.full
     return (shares > _RIVAL_SHARE).sum(-1), (shares.nansum(-1) > _RIVAL_SHARE) | list_is_full

@@ -25,9 +25,9 @@ _KEY = 2  # of the stream; the search's own have none and 1
 def probe_members_without_a_point(search: DesignPointSearch) -> None:
     """Look further where a member might be passed over. This may find it a design point."""
     batch = search.surface.batch
-    among = ~search.points.found
-    if not batch.may_be_idle or not bool(among.any()):
+    if not batch.may_be_idle or bool(search.points.found.all()):
         return
+    among = ~search.points.found
     stream = Stream(batch.device, 0, _KEY)
     z = stream.normal(batch.dimensions, 1, len(_WIDTHS) * _DRAWS_OF_EACH_WIDTH)
     draws = z * z.new_tensor(_WIDTHS).repeat(_DRAWS_OF_EACH_WIDTH)

@@ -95,7 +95,7 @@ def bending(
         wanted: The designs to work it out for, [designs].
     """
     if surface.batch.dimensions == 1:  # there is no curvature
-        return Tangent(surface, first_order.points(), wanted)
+        return Tangent(surface, first_order.points(surface), wanted)
     known = torch.zeros_like(wanted)
     if surface.noisy or surface.batch.has_facets:
         return _tangent(first_order, surface, [], known)
@@ -162,9 +162,8 @@ def _tangent(
     first_order: FirstOrder, surface: Surface, found: list[WeightedPoints], known: Tensor
 ) -> Tangent:
     """A design that is not `known` keeps FORM's point, for autograd to carry its NaN back."""
-    return Tangent(
-        surface, WeightedPoints.concatenate([*found, first_order.points().select(~known)]), known
-    )
+    kept = first_order.points(surface).select(~known)
+    return Tangent(surface, WeightedPoints.concatenate([*found, kept]), known)
 
 
 def _is_precise(first_order: FirstOrder, surface: Surface) -> Tensor:
@@ -263,7 +262,7 @@ def _turning_by_search(
     size = by_alpha[design].norm(dim=1)
     shift = by_alpha.new_tensor([_KINK_SHIFT, -_KINK_SHIFT]).repeat(len(rows))
     start = replace(
-        first_order.points().select(design),
+        first_order.points(surface).select(design),
         origin=by_alpha[design] * (shift / size)[:, None],
         weight=-size / (2 * shift),
     )

@@ -115,7 +115,7 @@ def solve(
         def tangent_of(surface: Surface, rows: Tensor | slice) -> Tangent:
             first_order = solved.first_order.select(rows)
             if formula is None:
-                return Tangent(surface, first_order.points())
+                return Tangent(surface, first_order.points(surface))
             return correct_for_curvature(first_order, surface, formula)[1]
 
         beta = solved.second_order.beta if solved.second_order else solved.first_order.beta
@@ -186,10 +186,10 @@ def _result(
     first_order, second_order = solved.first_order, solved.second_order
     derivatives = solved.derivatives
     transform = problem.first_design.transform
-    has_point = _has_point(solved)
+    has_no_point = ~_has_point(solved)
 
     def known(values: Tensor) -> Tensor:
-        return values.where(has_point.view(-1, *[1] * (values.ndim - 1)), math.nan)
+        return values.masked_fill(has_no_point.view(-1, *[1] * (values.ndim - 1)), math.nan)
 
     def as_listed(values: Tensor, of_constants: float | dict[str, Tensor] = 0.0) -> Tensor:
         return known(problem.with_constant_variables(values + 0.0, of_constants))  # no -0.0

@@ -51,10 +51,12 @@ class WeightedPoints(Record):
     weight: Tensor
 
     @classmethod
-    def one_each(cls, u: Tensor, gradient: Tensor, on_kink: Tensor) -> "WeightedPoints":
-        """FORM's own point in each design."""
-        design = torch.arange(len(u), device=u.device)
-        return cls(design, u, gradient, torch.zeros_like(u), on_kink, torch.ones_like(u[:, 0]))
+    def one_each(
+        cls, surface: Surface, u: Tensor, gradient: Tensor, on_kink: Tensor
+    ) -> "WeightedPoints":
+        """FORM's own point in each design of the `surface`."""
+        weight = torch.ones_like(u[:, 0])
+        return cls(surface.all_rows, u, gradient, torch.zeros_like(u), on_kink, weight)
 
 
 class SeenFromOrigins(Surface):
@@ -96,11 +98,17 @@ class Tangent:
         self._points = points
         self._parts: list[tuple[WeightedPoints, PhysicalPoint]] = []
         if len(points.design):
-            for some in blocks(len(points.design), _NUMBERS_AT_ONCE // self.batch.dimensions**2):
-                part = points.select(some)
+            spans = blocks(len(points.design), _NUMBERS_AT_ONCE // self.batch.dimensions**2)
+            for some in spans:
+                part = points if len(spans) == 1 else points.select(some)
                 alpha = -part.gradient.T / length(part.gradient.T)
-                transform = self.batch.transform.select(part.design)
+                transform = self._at(part, self.batch.transform)
                 self._parts.append((part, transform.at_design_point(part.u.T[..., None], alpha)))
+
+    def _at(self, points: WeightedPoints, transform: Transform) -> Transform:
+        """The `transform` with one row for each of the `points`."""
+        is_one_each = points.design is self.surface.all_rows
+        return transform if is_one_each else transform.select(points.design)
 
     def in_variables(self) -> tuple[Tensor, Tensor]:
         """The points as x, and the importance vector γ at each. Both are [points, variables]."""
@@ -112,7 +120,7 @@ class Tangent:
         """Σ ∂β/∂x · x, the part of β that moves with `transform`: [designs]."""
         total = torch.zeros_like(self.surface.calls)
         for part, physical in self._parts:
-            x = transform.select(part.design)(part.u.T[..., None])
+            x = self._at(part, transform)(part.u.T[..., None])
             total = total.index_add(0, part.design, part.weight * physical.first_order_beta(x))
         return total
 
@@ -139,12 +147,15 @@ class Tangent:
     @torch.no_grad()
     def _sum_of_g(self) -> WeightedSum:
         """Σ weight · g / |∇G| with x held, which moves as β does with what g reads directly."""
-        smooth = self._points.select(~self._points.on_kink)
+        has_kinks = bool(self._points.on_kink.any())
+        smooth = self._points
+        if has_kinks or self.batch.serves_a_solver:  # a copy's layout can move the last bit of x
+            smooth = smooth.select(~smooth.on_kink)
         design = smooth.design
         u = smooth.u.T
         weight = smooth.weight / length(smooth.gradient.T)
         step_factor = torch.ones_like(weight)
-        if bool(self._points.on_kink.any()):
+        if has_kinks:
             on_kink = self._points.select(self._points.on_kink)
             u_of_faces, weight_of_faces = self._faces(on_kink)
             design = torch.cat([design, on_kink.design.repeat_interleave(_KINK_SAMPLES)])
@@ -152,7 +163,7 @@ class Tangent:
             weight = torch.cat([weight, weight_of_faces.flatten()])
             fine = torch.full_like(weight_of_faces.flatten(), _KINK_STEP_FACTOR)
             step_factor = torch.cat([step_factor, fine])
-        batch = self.batch.select(design)
+        batch = self.batch if design is self.surface.all_rows else self.batch.select(design)
         batch = batch.with_values({name: value.detach() for name, value in batch.values.items()})
         x = {name: value.detach() for name, value in batch.transform(u[..., None]).items()}
         return WeightedSum(batch, x, weight, design, self.batch.size, step_factor[:, None])

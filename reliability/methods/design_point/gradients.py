@@ -5,6 +5,7 @@ from torch import Tensor
 
 from reliability.errors import InputError
 from reliability.methods.design_point import differences
+from reliability.methods.dimensions import points_at_once
 from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 from reliability.problem.standard import StandardProblem
@@ -65,15 +66,11 @@ def _autograd_holds(batch: Batch) -> bool:
     """Whether autograd agrees with differences. A detached term makes it wrong without an error."""
     if not batch.has_python:
         return True
-    copies = batch.select(torch.zeros(_CHECKED_POINTS, dtype=torch.int64, device=batch.device))
-    u, direction = Stream(batch.device, 0).normal(2, batch.dimensions, _CHECKED_POINTS)
+    u, direction = Stream(batch.device, 0).normal(2, batch.dimensions, 1, _CHECKED_POINTS)
     try:
-        _, gradient = value_and_gradient(copies, u)
+        gradient, by_difference = _with_difference(batch, u, direction, _CHECK_STEP)
     except (InputError, RuntimeError):
         return False
-    steps = u.new_tensor([_CHECK_STEP, -_CHECK_STEP])
-    ahead, behind = copies.g(u[..., None] + direction[..., None] * steps).T
-    by_difference = (ahead - behind) / (2 * _CHECK_STEP)
     by_autograd = (gradient * direction).sum(0)
     allowed = _ALLOWED_ERROR * length(gradient) + _ALLOWED_ROUNDING * by_difference.abs()
     wrong = (by_difference - by_autograd).abs() > allowed
@@ -91,33 +88,53 @@ def autograd_misses(batch: Batch, centres: Tensor) -> Tensor:
         centres: [n, designs, count].
     """
     n, _, count = centres.shape
-    offsets, directions = Stream(batch.device, 0).normal(2, n, 1, len(_AROUND))
-    offsets = offsets[..., ::2].repeat_interleave(2, -1)  # opposite pairs meet both sides of a kink
-    offsets = offsets / length(offsets) * centres.new_tensor(_AROUND)
-    u = (centres[..., None] + offsets[:, None]).flatten(2)  # [n, designs, points]
-    directions = directions.repeat(1, 1, count)
+    offsets, directions = Stream(batch.device, 0).normal(2, n, len(_AROUND), 1)
+    offsets = offsets[:, ::2].repeat_interleave(2, 1)  # opposite pairs meet both sides of a kink
+    offsets = offsets / length(offsets) * centres.new_tensor(_AROUND)[:, None]
+    # The designs lie last in memory, where they make the longest rows.
+    u = (centres.mT.contiguous()[:, :, None] + offsets[:, None]).flatten(1, 2).mT
+    directions = directions.repeat(1, count, 1).mT  # [n, 1, points]
 
-    with torch.enable_grad():
-        free = u.detach().requires_grad_()
-        gradient = _derivative(batch.g(free), free)
+    gradient, by_difference = _with_difference(batch, u, directions, differences.USUAL_STEP)
+    gradient = gradient.mT.contiguous().mT
     by_autograd = (gradient * directions).sum(0)
     allowed = _ALLOWED_AROUND * length(gradient)
-
-    def difference(step: float) -> Tensor:
-        return (batch.g(u + step * directions) - batch.g(u - step * directions)) / (2 * step)
-
-    wrong = (difference(differences.USUAL_STEP) - by_autograd).abs() > allowed
+    wrong = (by_difference - by_autograd).abs() > allowed
     if bool(wrong.any()):
-        by_step = torch.stack([difference(step) for step in differences.STEPS])
-        wrong = differences.contradict(by_step, by_autograd, allowed)
+        by_step = [_difference(batch, u, directions, step) for step in differences.STEPS]
+        wrong = differences.contradict(torch.stack(by_step), by_autograd, allowed)
     return wrong.sum(1) >= _WRONG_AROUND
 
 
-@torch.enable_grad()
+def _with_difference(
+    batch: Batch, u: Tensor, directions: Tensor, step: float
+) -> tuple[Tensor, Tensor]:
+    """∇G at points u [n, designs, samples], and `_difference` there: in one call, if few."""
+    if 3 * u[0].numel() > points_at_once(batch):
+        return values_and_gradients(batch, u)[1], _difference(batch, u, directions, step)
+    aside = step * directions
+    g, gradient = values_and_gradients(batch, torch.cat([u, u + aside, u - aside], -1))
+    _, ahead, behind = g.chunk(3, -1)
+    return gradient[..., : u.shape[-1]], (ahead - behind) / (2 * step)
+
+
+def _difference(batch: Batch, u: Tensor, directions: Tensor, step: float) -> Tensor:
+    """The central difference of G along `directions` at points u: [designs, samples]."""
+    aside = step * directions
+    return (batch.g(u + aside) - batch.g(u - aside)) / (2 * step)
+
+
 def value_and_gradient(batch: Batch, u: Tensor) -> tuple[Tensor, Tensor]:
     """G [designs] and ∇G [n, designs] at one point u [n, designs] for each design."""
+    g, gradient = values_and_gradients(batch, u[..., None])
+    return g[:, 0], gradient[..., 0]
+
+
+@torch.enable_grad()
+def values_and_gradients(batch: Batch, u: Tensor) -> tuple[Tensor, Tensor]:
+    """G [designs, samples] and ∇G [n, designs, samples] at points u [n, designs, samples]."""
     u = u.detach().requires_grad_()
-    g = batch.g(u[..., None])[:, 0]
+    g = batch.g(u)
     return g.detach(), _derivative(g, u)
 
 
@@ -137,6 +154,6 @@ def _derivative(
     if not of.requires_grad:
         return torch.zeros_like(u)
     (derivative,) = torch.autograd.grad(
-        of.sum(), u, retain_graph=retain_graph, create_graph=create_graph, materialize_grads=True
+        of, u, torch.ones_like(of), retain_graph, create_graph, materialize_grads=True
     )
     return derivative

@@ -26,6 +26,9 @@ _FARTHEST = 1e4  # in u; a search that gets this far has run away
 _NEAR_SURFACE = 3  # in u; from here a search that stalled is worth going on with by another way
 _LONGEST_STEP = 4  # in u, or |u| if that is more: a flat gradient must not throw a search far out
 
+# In u. Another point within this of a known one could be nearer the origin by under 1e-4.
+_SAME_POINT = 0.01
+
 # The share of a full step, below which a search is stuck. With a solver each halving is costly.
 _LEAST_SHARE = 2.0**-14
 _LEAST_NOISY_SHARE = 0.1
@@ -87,7 +90,12 @@ class _Geometry:
 
 
 def search(
-    surface: Surface, rows: Tensor, start: Tensor, iterations: int, tolerance: float
+    surface: Surface,
+    rows: Tensor,
+    start: Tensor,
+    iterations: int,
+    tolerance: float,
+    known: Tensor | None = None,
 ) -> SearchEnds:
     """From each start to a point that is on the surface and parallel to its gradient.
 
@@ -96,6 +104,8 @@ def search(
     Args:
         rows: The design of each search, [searches].
         start: [n, searches].
+        known: A design point that is already found, or infinity, [n, searches]. A search that
+            comes to it ends on it at once.
     """
     g, gradient = surface.linearise(rows, start)
     no = torch.zeros_like(g, dtype=torch.bool)
@@ -114,9 +124,17 @@ def search(
         geometry = _Geometry.at(searches)
         is_last = iteration == iterations
         converged, finished = _judge(searches, geometry, tolerance, surface.noisy, is_last)
+        if known is not None:
+            is_there = _is_at(known, searches, geometry) & ~converged
+            finished |= is_there
         if bool(finished.any()):
-            _write_ends(ends, searches, geometry, converged, finished)
+            _write_ends(ends, searches, geometry, converged, rows_of(finished))
             going_on = rows_of(~finished)
+            if known is not None:
+                there = searches.index[is_there]
+                ends.u[:, there] = known[:, is_there]
+                ends.converged[there] = True
+                known = known[:, going_on]
             if not len(going_on):
                 break
             searches = _Searches(*(value[..., going_on] for value in vars(searches).values()))
@@ -140,10 +158,16 @@ def _judge(
     return converged, converged | stuck | lost
 
 
+def _is_at(known: Tensor, searches: _Searches, geometry: _Geometry) -> Tensor:
+    """Which searches are close by their `known` point, with a tangent plane that is its own."""
+    gap = length(searches.u - known) + length(geometry.across) + geometry.off_surface.abs()
+    return gap < _SAME_POINT
+
+
 def _write_ends(
     ends: SearchEnds, searches: _Searches, geometry: _Geometry, converged: Tensor, finished: Tensor
 ) -> None:
-    """Record the `finished` searches. One that converged takes its last step onto the surface."""
+    """Record the searches at the indices `finished`. One that converged steps onto the surface."""
     index = searches.index[finished]
     on_surface = searches.u - geometry.off_surface * geometry.normal
     ends.u[:, index] = torch.where(converged, on_surface, searches.u)[:, finished]

@@ -42,12 +42,18 @@ class DesignPoints:
     @property
     def found(self) -> Tensor:
         """Which designs have a point."""
-        return self.nearest.isfinite()
+        return self.nearest < math.inf
 
     @property
     def full(self) -> Tensor:
         """Which designs have as many points as may be kept."""
-        return self.distance.isfinite().sum(-1) == self._most
+        return (self.distance < math.inf).sum(-1) == self._most
+
+    def begin_with(self, u: Tensor, gradient: Tensor, valid: Tensor) -> None:
+        """Take in a first point [n, designs] for the designs where it is `valid`."""
+        self.u = u.where(valid, 0.0).T[:, None]
+        self.gradient = gradient.where(valid, 0.0).T[:, None]
+        self.distance = length(u).where(valid, math.inf)[:, None]
 
     def add(self, rows: Tensor, ends: SearchEnds, valid: Tensor) -> Tensor:
         """Take in the `valid` ends of searches in the designs `rows`, which must be sorted.

@@ -10,15 +10,20 @@ and follows it away. This search never leaves the side that fails:
 3. bisect toward the origin, and repeat until G falls along the ray.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.hlrf import SearchEnds
 from reliability.methods.design_point.surface import Surface
+from reliability.methods.dimensions import points_at_once
 from reliability.methods.execution import rows_of
 
 _BISECTIONS = 9  # place the crossing to 1/512 of a probe's radius, which is enough to start from
+_HALVINGS_AT_ONCE = 3  # take 7 points for the price of one call; more would be mostly wasted
+_SPARE_SHARE = 1e-4  # of a design's budget, for the points of one call
 _MOVES = 8  # the halved ones included; a plane takes one
 _ALIGNED = 0.98  # the cosine between the ray and the fall of G, from which the point will do
 _GAP = 0.01  # of a crossing's radius: a few times the error of the bisection
@@ -26,12 +31,26 @@ _JUMP = 3  # across a kink, G falls no more than on its steeper side
 
 
 def crossing(surface: Surface, rows: Tensor, failures: Tensor) -> Tensor:
-    """Bisect from failures [n, rows] toward the origin. The points that it gives still fail."""
+    """Bisect from failures [n, rows] toward the origin. The points that it gives still fail.
+
+    Where the rows are few, one call takes every point that the next few halvings could ask for.
+    """
+    points_each = max(points_at_once(surface.batch) // max(len(rows), 1), 1)
+    if surface.budget < math.inf:  # the spare points must not use up what the search needs
+        points_each = min(points_each, max(int(_SPARE_SHARE * surface.budget), 1))
+    depth = min((points_each + 1).bit_length() - 1, _HALVINGS_AT_ONCE)
     share = torch.ones_like(failures[0])
-    for halvings in range(1, _BISECTIONS + 1):
-        nearer = share - 0.5**halvings
-        safe = surface.values(rows, (failures * nearer)[..., None])[:, 0] > 0
-        share = torch.where(safe, share, nearer)
+    for done in range(0, _BISECTIONS, depth):
+        halvings = min(depth, _BISECTIONS - done)
+        spacing = 0.5 ** (done + halvings)
+        inward = torch.arange(1, 2**halvings, dtype=share.dtype, device=share.device)
+        shares = share[:, None] - spacing * inward
+        fails = ~(surface.values(rows, failures[..., None] * shares) > 0)
+        moved = torch.zeros_like(rows)[:, None]  # in spacings
+        for halving in reversed(range(halvings)):
+            stride = 2**halving
+            moved += stride * fails.gather(1, moved + (stride - 1))
+        share = share - spacing * moved[:, 0].to(share.dtype)
     return failures * share
 
 

@@ -12,10 +12,11 @@ import math
 import torch
 from torch import Tensor
 
-from reliability.methods.design_point import hlrf, kinks, rays
+from reliability.methods.design_point import hlrf, kinks, rays, shortcut
 from reliability.methods.design_point.gradients import length
 from reliability.methods.design_point.points import DesignPoints
 from reliability.methods.design_point.probe_directions import axes_both_ways, falls_of_g
+from reliability.methods.design_point.smoothness import Origin, can_be_smooth, look_at_origin
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
@@ -42,6 +43,7 @@ _INNER_MARGIN = 1.5  # beyond β: takes in the rivals that have a share of pf
 _OUTER_FACTOR, _OUTER_MARGIN = 2.5, 3  # far out, a rival shows even to a probe well off its axis
 _PLATEAU_RADIUS = 25.0  # a last try, where G is flat over all the usual range
 _EXPLAINED = 0.9  # a probe this far toward a known tangent plane fails for a known reason
+_CLEARLY = 1e-6  # beyond that share, so that no rounding can decide it
 # Probes for a second mechanism lie at this share of the way to the tangent plane, which is just too
 # little to be explained. So far aside, in u, they fail in a twin that shares most of the scatter.
 _SHORT_OF_PLANE = 0.88
@@ -66,6 +68,7 @@ class DesignPointSearch:
     Attributes:
         points: The design points.
         rows: The index of every design, [designs].
+        no_saddle_at: The distance of a point that is already known to be no saddle, or NaN.
         unexplained_failure: The least radius at which a probe found failure that no search could
             follow to a design point, [designs]; infinite if there is none.
         met_failure: Whether any probe failed, followed or not, or a search within the probes' reach
@@ -84,7 +87,8 @@ class DesignPointSearch:
         self.points = DesignPoints(
             surface.batch, _THOROUGH_MOST_POINTS if thorough else _MOST_POINTS
         )
-        self.rows = torch.arange(surface.batch.size, device=surface.batch.device)
+        self.rows = surface.all_rows
+        self.no_saddle_at = torch.full_like(self.points.nearest, math.nan)
         self.unexplained_failure = torch.full_like(self.points.nearest, math.inf)
         self.met_failure = torch.zeros_like(self.points.found)
         self.nan_radius = torch.full_like(self.points.nearest, math.inf)
@@ -94,14 +98,23 @@ class DesignPointSearch:
         """u = 0 for every design, [n, designs]."""
         return torch.zeros_like(self.nan_point.T)
 
-    def find_all(self) -> None:
-        """Search from the origin, from two more starts, and from unexplained probes."""
+    def find_all(self, origin: Origin | None = None) -> None:
+        """Search from the origin, from two more starts, and from unexplained probes.
+
+        Args:
+            origin: What `look_at_origin` shows, if the caller has already looked.
+        """
         batch, points = self.surface.batch, self.points
-        self.search_from(self.rows, self.origin())
-        beta = torch.where(points.found, points.nearest, _USUAL_BETA).clamp(max=U_MAX)
         random = Stream(batch.device, 0).normal(batch.dimensions, _RANDOM_DIRECTIONS)
         random = random / length(random)
-        self._restart(beta, random)
+        rows = self.rows
+        if shortcut.is_worth_trying(self.surface, self._iterations) and self._is_smooth(origin):
+            rows = self._take_shortcut(random)
+        if len(rows):
+            self.search_from(rows, self.origin()[:, : len(rows)])
+        beta = torch.where(points.found, points.nearest, _USUAL_BETA).clamp(max=U_MAX)
+        if len(rows):
+            self._restart(rows, beta, random)
 
         radii = torch.stack([beta + _INNER_MARGIN, _OUTER_FACTOR * beta + _OUTER_MARGIN], -1)
         radii = radii.clamp(max=U_MAX)
@@ -135,18 +148,38 @@ class DesignPointSearch:
         sideways = sideways / length(sideways).clamp(min=_TINY)
         self.probe(_SHORT_OF_PLANE * point + _SIDEWAYS * sideways, among=found)
 
-    def _restart(self, beta: Tensor, random: Tensor) -> None:
+    def _is_smooth(self, origin: Origin | None) -> bool:
+        batch, gradient = self.surface.batch, self.surface.gradient
+        if not can_be_smooth(batch, gradient):
+            return False
+        return (origin or look_at_origin(batch.select(slice(0, 1)), gradient)).is_smooth
+
+    def _take_shortcut(self, random: Tensor) -> Tensor:
+        """The three searches, where G is smooth. Returns the designs that it leaves undone."""
+
+        def further_starts(first: Tensor) -> Tensor:
+            return _further_starts(first, length(first), random)
+
+        taken = shortcut.take(self.surface, self._tolerance, further_starts)
+        found = taken.found & _faces_origin(taken.u, taken.gradient)
+        self.points.begin_with(taken.u, taken.gradient, found)
+        self.met_failure |= found & (self.points.nearest < _PLATEAU_RADIUS)
+        self.no_saddle_at = self.points.nearest.where(taken.is_no_saddle, math.nan)
+        rows, which = (taken.unfinished & found[:, None]).nonzero().T.contiguous()
+        if len(rows):
+            self.search_from(rows, taken.starts[:, rows, which], _RESTART_ITERATIONS)
+        return rows_of(~found)
+
+    def _restart(self, rows: Tensor, beta: Tensor, random: Tensor) -> None:
         """Search from the mirror image of the first point, and from a random point.
 
         With rough gradients that is costly, so it is done only where nothing has been found.
         """
-        rows = self.rows[~self.points.found] if self.surface.noisy else self.rows
-        if not len(rows):
-            return
-        radius = beta[rows].clamp(*_RESTART_RADII)
-        mirror = -self.points.u[rows, 0].T * (radius / beta[rows].clamp(min=_TINY))
-        starts = torch.stack([mirror + _MIRROR_NUDGE * random[:, :1], radius * random[:, 1:2]], -1)
-        self.search_from(rows.repeat_interleave(2), starts.flatten(1), _RESTART_ITERATIONS)
+        if self.surface.noisy:
+            rows = rows[~self.points.found[rows]]
+        if len(rows):
+            starts = _further_starts(self.points.u[rows, 0].T, beta[rows], random)
+            self.search_from(rows.repeat_interleave(2), starts.flatten(1), _RESTART_ITERATIONS)
 
     def search_from(
         self, rows: Tensor, starts: Tensor, iterations: int | None = None
@@ -157,16 +190,18 @@ class DesignPointSearch:
             Which searches reached a design point, and which reached a new one.
         """
         iterations = min(iterations or self._iterations, self._iterations)
-        ends = hlrf.search(self.surface, rows, starts, iterations, self._tolerance)
+        known = None
+        if not self.surface.batch.serves_a_solver and not self.surface.noisy:
+            nearest = self.points.u[rows, 0].T
+            known = nearest.where(self.points.found[rows], math.inf)
+        ends = hlrf.search(self.surface, rows, starts, iterations, self._tolerance, known)
         self.met_failure[rows[ends.near_surface & (length(ends.u) < _PLATEAU_RADIUS)]] = True
         if not self.surface.noisy:  # HLRF stalls on a kink, hopping from face to face
             near_enough = self.points.distance[rows, 0].clamp(max=U_MAX) + _WORTH_SETTLING
             stalled = rows_of(ends.near_surface & ~ends.converged & (length(ends.u) < near_enough))
             if len(stalled):
                 kinks.settle(self.surface, rows, ends, stalled)
-        # Failure must lie beyond the point: the far side of a failure region is no design point.
-        faces_origin = (ends.u * ends.gradient).sum(0) <= _FACING_AWAY * length(ends.gradient)
-        reached = ends.converged & faces_origin
+        reached = ends.converged & _faces_origin(ends.u, ends.gradient)
         return reached, self.points.add(rows, ends, reached)
 
     def probe(
@@ -180,14 +215,17 @@ class DesignPointSearch:
             explained_at: The share of the way to a tangent plane from which it explains a failure.
         """
         some = slice(None) if among is None else among
-        to_follow = torch.zeros_like(probes[0], dtype=torch.bool)
-        g = self.surface.values(self.rows[some], probes[:, some])
-        to_follow[some] = ~(g > 0)
+        g = self.surface.values(self.rows if among is None else self.rows[among], probes[:, some])
         self.met_failure[some] |= (g <= 0).any(-1)
+        to_follow = torch.zeros_like(probes[0], dtype=torch.bool)
+        to_follow[some] = ~(g > 0)
         has_no_answer = torch.zeros_like(to_follow)  # which no tangent plane explains
         if self.surface.batch.may_fail and not self._thorough:
             has_no_answer[some] = g.isnan()
-        radius = length(probes)
+        # Nearly always the nearest point explains them all, which is quick to see.
+        toward = (self.points.u[:, :1] @ probes.transpose(0, 1))[:, 0]
+        clearly_from = explained_at * self.points.distance[:, :1].square() + _CLEARLY
+        to_follow &= (toward < clearly_from) | has_no_answer
         for doublings in range(_THOROUGH_ROUNDS if self._thorough else _ROUNDS):
             rows = rows_of(to_follow.any(-1))
             if not len(rows):
@@ -200,8 +238,9 @@ class DesignPointSearch:
             to_follow[rows] &= ~is_explained | has_no_answer[rows]
 
             # The nearer sphere first, and on it the probe that is least like any known point.
-            cosine = torch.where(known, toward, -U_MAX).amax(1) / radius[rows]
-            rank = torch.where(to_follow[rows], 2 * radius[rows] + cosine, math.inf)
+            radius = length(probes)[rows]
+            cosine = torch.where(known, toward, -U_MAX).amax(1) / radius
+            rank = torch.where(to_follow[rows], 2 * radius + cosine, math.inf)
             count = min(_FIRST_FOLLOWED << doublings, rank.shape[1])
             rank, columns = rank.topk(count, largest=False)
             picked_rows = rows[:, None].expand_as(columns)[rank.isfinite()]
@@ -272,3 +311,15 @@ class DesignPointSearch:
         if len(left):
             at_step[left] = rays.are_at_jumps(self.surface, rows[left], crossings[:, left])
         return at_step
+
+
+def _further_starts(first: Tensor, beta: Tensor, random: Tensor) -> Tensor:
+    """The mirror image of the `first` points [n, rows], and a random point: [n, rows, 2]."""
+    radius = beta.clamp(*_RESTART_RADII)
+    mirror = -first * (radius / beta.clamp(min=_TINY))
+    return torch.stack([mirror + _MIRROR_NUDGE * random[:, :1], radius * random[:, 1:2]], -1)
+
+
+def _faces_origin(u: Tensor, gradient: Tensor) -> Tensor:
+    """Whether failure lies beyond each point. The far side of a region is no design point."""
+    return (u * gradient).sum(0) <= _FACING_AWAY * length(gradient)

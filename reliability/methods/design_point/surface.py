@@ -18,7 +18,8 @@ from reliability.methods.design_point.gradients import (
     second_derivatives,
     value_and_gradient,
 )
-from reliability.methods.dimensions import are_many, g_in_pieces, pieces
+from reliability.methods.dimensions import are_many, g_in_pieces, pieces, points_at_once
+from reliability.methods.execution import rows_of
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
@@ -29,7 +30,7 @@ _NOISY_STEP = 1e-3  # a user who asks for a wider step than this expects noise
 _LEAST_HESSIAN_STEP = 1e-3  # a difference of gradients loses more digits than one of values
 _FACET_STEP = 0.5  # wide enough to see across the facets of a ReLU network
 
-_CALLS_WITH_AUTOGRAD = 2  # the value and the gradient
+CALLS_WITH_AUTOGRAD = 2  # the value and the gradient
 
 
 class Surface:
@@ -41,6 +42,7 @@ class Surface:
         budget: The calls allowed for each design. Past that, a design gets NaN.
 
     Attributes:
+        all_rows: The index of every design. Given as `rows`, it spares a copy of the batch.
         calls: The calls made so far, [designs].
         ran_out: Whether the budget has refused a call, [designs].
         noisy: Whether gradients are too rough for tight tolerances and second derivatives.
@@ -55,14 +57,20 @@ class Surface:
         coarse = batch.external or gradient == "response_surface"
         self.step = step or (_COARSE_STEP if coarse else _FINE_STEP)
         self.noisy = gradient != "autograd" and (coarse or self.step > _NOISY_STEP)
+        self.all_rows = torch.arange(batch.size, device=batch.device)
         self.calls = torch.zeros(batch.size, dtype=DTYPE, device=batch.device)
         self.ran_out = torch.zeros_like(self.calls, dtype=torch.bool)
+
+    def rows_where(self, mask: Tensor) -> Tensor:
+        """The designs at which a mask [designs] is true: `all_rows` itself, if it is in all."""
+        rows = rows_of(mask)
+        return self.all_rows if len(rows) == self.batch.size else rows
 
     def values(self, rows: Tensor, u: Tensor) -> Tensor:
         """G [rows, samples] at points [n, rows, samples]."""
         paid = self._charge(rows, u.shape[-1])
         if paid is None:
-            return g_in_pieces(self.batch.select(rows), u)
+            return g_in_pieces(self._batch_of(rows), u)
         g = torch.full_like(u[0], math.nan)
         if bool(paid.any()):
             g[paid] = g_in_pieces(self.batch.select(rows[paid]), u[:, paid])
@@ -72,9 +80,9 @@ class Surface:
         """G [rows] and its gradient [n, rows] at points [n, rows]."""
         if self.gradient != "autograd":
             return self._by_differences(rows, u)
-        paid = self._charge(rows, _CALLS_WITH_AUTOGRAD)
+        paid = self._charge(rows, CALLS_WITH_AUTOGRAD)
         if paid is None:
-            g, gradient = value_and_gradient(self.batch.select(rows), u)
+            g, gradient = value_and_gradient(self._batch_of(rows), u)
         else:
             g = torch.full_like(u[0], math.nan)
             gradient = torch.full_like(u, math.nan)
@@ -82,6 +90,8 @@ class Surface:
                 paying = self.batch.select(rows[paid])
                 g[paid], gradient[:, paid] = value_and_gradient(paying, u[:, paid])
         # torch.where passes on a NaN gradient from the branch that it did not take.
+        if math.isfinite(gradient.sum()):
+            return g, gradient
         leaked = g.isfinite() & ~gradient.sum(0).isfinite()
         if bool(leaked.any()):
             _, gradient[:, leaked] = self._by_differences(rows[leaked], u[:, leaked])
@@ -94,25 +104,42 @@ class Surface:
         if self.gradient == "autograd" and not self.batch.has_facets:
             self._charge(rows, n)
             with contextlib.suppress(RuntimeError):  # some operations have no second derivative
-                hessian = second_derivatives(self.batch.select(rows), u)
+                hessian = second_derivatives(self._batch_of(rows), u)
         missing = ~hessian.sum((0, 1)).isfinite()
         if bool(missing.any()):
-            for axis, unit in enumerate(torch.eye(n, dtype=DTYPE, device=u.device)):
-                change = self.gradient_change(rows[missing], u[:, missing], unit[:, None])
-                hessian[axis, :, missing] = change
+            hessian[..., missing] = self._hessian_by_differences(rows[missing], u[:, missing])
         symmetric = (hessian + hessian.transpose(0, 1)) / 2
         return symmetric.permute(2, 0, 1)
 
     def gradient_change(self, rows: Tensor, u: Tensor, direction: Tensor) -> Tensor:
         """The Hessian times a unit `direction`, by a difference of gradients. All are [n, rows]."""
         step = _FACET_STEP if self.batch.has_facets else max(self.step, _LEAST_HESSIAN_STEP)
-        _, ahead = self.linearise(rows, u + step * direction)
-        _, behind = self.linearise(rows, u - step * direction)
+        sides = [u + step * direction, u - step * direction]
+        if points_at_once(self.batch) >= 2 * len(rows):
+            ahead, behind = self.linearise(rows.repeat(2), torch.cat(sides, 1))[1].chunk(2, 1)
+        else:
+            ahead, behind = (self.linearise(rows, side)[1] for side in sides)
         return (ahead - behind) / (2 * step)
+
+    def _hessian_by_differences(self, rows: Tensor, u: Tensor) -> Tensor:
+        """[n, n, rows], in one call if the points are few enough."""
+        n, count = u.shape
+        axes = torch.eye(n, dtype=DTYPE, device=u.device)
+        if points_at_once(self.batch) < 2 * n * count:
+            return torch.stack([self.gradient_change(rows, u, axis[:, None]) for axis in axes])
+        directions = axes.repeat_interleave(count, 1)
+        changes = self.gradient_change(rows.repeat(n), u.repeat(1, n), directions)
+        return changes.unflatten(1, (n, count)).transpose(0, 1)
+
+    def _batch_of(self, rows: Tensor) -> Batch:
+        return self.batch if rows is self.all_rows else self.batch.select(rows)
 
     def _charge(self, rows: Tensor, calls_each: int) -> Tensor | None:
         """Count the calls. Returns a mask of the rows within the budget, or None if all are."""
-        price = torch.bincount(rows, minlength=self.batch.size) * calls_each
+        price: Tensor | int = calls_each
+        if rows is not self.all_rows:
+            each = self.calls.new_full((1,), calls_each).expand(len(rows))
+            price = torch.zeros_like(self.calls).index_add_(0, rows, each)
         if self.budget < math.inf:
             can_pay = self.calls + price <= self.budget
             if not bool(can_pay.all()):

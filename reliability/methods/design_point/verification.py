@@ -16,6 +16,7 @@ from reliability.methods.design_point.probe_directions import axes_both_ways
 from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.design_point.surface import curvature_matrix
 from reliability.methods.dimensions import are_many
+from reliability.methods.execution import rows_of
 from reliability.numerics import linalg
 
 _ESCAPES = 3  # from one saddle a search may run into another
@@ -41,7 +42,7 @@ def verify(search: DesignPointSearch) -> Tensor:
         saddles = _leave_saddles(search)
     verified = points.found & (search.unexplained_failure > points.nearest - _NEARER_BY)
     verified[saddles] = False
-    rows = search.rows[verified]
+    rows = search.surface.rows_where(verified)
     if len(rows):
         verified[rows] = _changes_sign(search, rows)
     return verified
@@ -61,7 +62,10 @@ def _probe_around(search: DesignPointSearch) -> None:
 def _leave_saddles(search: DesignPointSearch) -> Tensor:
     """Search again from both sides of each saddle. Returns the designs that still end on one."""
     points = search.points
-    saddles, downhill = _saddles_among(search, search.rows[points.found])
+    in_doubt = rows_of(points.found & (points.nearest != search.no_saddle_at))
+    if not len(in_doubt):
+        return in_doubt
+    saddles, downhill = _saddles_among(search, in_doubt)
     for _ in range(_ESCAPES):
         if not len(saddles):
             break
