@@ -93,13 +93,11 @@ class BlockSampler:
         """With a tape where that is asked for, or will pay."""
         counter = Counter(batch, shape, self._stops_at_nan)
         samples = self._plan.samples
-        is_long = samples >= _SAMPLES_WORTH_A_TAPE and samples * batch.size >= _WORTH_A_TAPE
-        pays = is_long and batch.size >= MANY_DESIGNS
+        pays = samples >= _SAMPLES_WORTH_A_TAPE and samples * batch.size >= _WORTH_A_TAPE
         must_mix = self._precision == "mixed"
+        mixing_pays = self._precision == "auto" and batch.size >= MANY_DESIGNS
         if must_mix or pays:
-            why_not_mixed = counter.use_tape(
-                self._block.uniform, mixed=self._precision != "float64"
-            )
+            why_not_mixed = counter.use_tape(self._block.uniform, mixed=must_mix or mixing_pays)
             if must_mix and why_not_mixed and warns:
                 log.warning("Running in float64, with the same answers: %s.", why_not_mixed)
         return counter
