@@ -14,9 +14,10 @@ from reliability.problem.problem import Problem
 from reliability.problem.standard import StandardProblem, after_fault, choose_device
 from reliability.results.placement import handed_back
 from reliability.results.status import Status
-from reliability.runtime.device_choice import Choice, announce
+from reliability.runtime.device_choice import Choice, recorded
 from reliability.runtime.devices import Device as Device
 from reliability.runtime.devices import threads
+from reliability.runtime.progress import with_notice
 from reliability.runtime.records import Record
 from reliability.runtime.requested import check_seed as check_seed
 from reliability.runtime.session import current
@@ -87,8 +88,9 @@ def on_chosen_device(
 
     def decorate(method: Method) -> Method:
         def solve_on(choice: Choice, problem: Problem, options: dict[str, Any]) -> Any:
-            announce(method.__name__, choice)
-            return handed_back(method(problem, **options | {"device": choice.device}), choice)
+            with with_notice(recorded(method.__name__, choice)):
+                result = method(problem, **options | {"device": choice.device})
+            return handed_back(result, choice)
 
         @wraps(method)
         def solve(problem: Problem, **options: Any) -> Any:

@@ -59,19 +59,29 @@ def _first_fault_on(gpu: torch.device) -> str:
     return ""
 
 
-def announce(work: str, choice: Choice) -> None:
-    """Keep what `auto` chose for run.json and, if the machine has a GPU, log it once.
+def recorded(work: str, choice: Choice) -> str:
+    """Keep what `auto` chose for run.json.
 
     Args:
         work: What is to be done there, such as the name of a method.
+
+    Returns:
+        A line for the terminal. It is empty if that has been said, or the machine has no GPU.
     """
     chosen = current().chosen_devices
     entry = (work, str(choice.device), choice.reason)
     if not choice.reason or entry in chosen:
-        return
+        return ""
     chosen.append(entry)
-    if torch.cuda.is_available():
-        log.info("Running %s on %s, because %s.", *entry)
+    if not torch.cuda.is_available():
+        return ""
+    return f"Running {work} on {choice.device}, because {choice.reason}."
+
+
+def announce(work: str, choice: Choice) -> None:
+    """Keep a choice for run.json, and log it at once."""
+    if line := recorded(work, choice):
+        log.info("%s", line)
 
 
 def devices_used(device: Device) -> dict[str, str]:

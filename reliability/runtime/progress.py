@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,18 @@ log = logging.getLogger("betagrad")
 _SECONDS_BETWEEN_LINES = 30.0  # often enough to show life, without flooding a log file
 # Work that is reported this soon says nothing of the pace: it may have come from a checkpoint.
 _SETTLING_SECONDS = 1.0
+
+_notice: ContextVar[str] = ContextVar("notice", default="")
+
+
+@contextmanager
+def with_notice(line: str) -> Iterator[None]:
+    """Log a line when work starts in this block. A refusal of the input is then the only line."""
+    token = _notice.set(line)
+    try:
+        yield
+    finally:
+        _notice.reset(token)
 
 
 @contextmanager
@@ -29,6 +42,9 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
     Yields:
         A function to call with each amount of work done, in that unit.
     """
+    if notice := _notice.get():
+        log.info("%s", notice)
+        _notice.set("")
     pace = _Pace(total)
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from rich.markup import escape

@@ -162,12 +162,12 @@ def from_response(
     count = whole("data.samples", samples, 2, MAX_ROWS)
     counted = counted or WholeNumbers.of(checked(problem).designs)
     sampled = _at_sobol_designs(problem, count, seed, counted)
+    reach = number("data.reach", reach, 0, _MAX_REACH)
     # The design points are most of the work, unless the response itself is a solver's.
     decisive = learned if checked(learned).external else sampled
     choice = choose_device(decisive, device, _CALLS_A_DESIGN_POINT)
     announce("sampling the response", choice)
     u_star = _design_points(sampled, count, choice.device)
-    reach = number("data.reach", reach, 0, _MAX_REACH)
     u = _training_points(u_star, reach, Stream(choice.device, seed, _RESPONSE_STREAM))
 
     rows = responses_at(with_target(sampled, target), u, gradients)

@@ -124,6 +124,12 @@ def test_the_command_says_which_device_and_why(all_work_is_large, simulate):
     assert reason in (ran.folder / "report.html").read_text("utf-8")
 
 
+def test_a_refusal_is_still_the_only_line(all_work_is_large, simulate):
+    ran = simulate(f"problem_file={TIE}", "method=importance", "method.target_cov=7")
+    assert ran.status == 2
+    assert len(ran.err.splitlines()) == 1
+
+
 @pytest.mark.parametrize("optimizer", ["lbfgs", "adam"])
 def test_a_surrogate_that_was_trained_on_the_gpu(optimizer, all_work_is_large, train, tmp_path):
     x = np.random.default_rng(0).uniform(1, 2, (200, 2))
