@@ -64,10 +64,11 @@ def g_in_pieces(batch: Batch, u: Tensor) -> Tensor:
 
 
 def _g_within_cache(batch: Batch, u: Tensor) -> Tensor:
-    """`batch.g(u)`, a few designs at a time where each has points of its own on a CPU."""
-    _, designs, samples = u.shape
+    """`batch.g(u)`, on a CPU a few designs at a time."""
+    samples = u.shape[-1]
     is_plain = batch.device.type == "cpu" and not batch.models and not batch.serves_a_solver
-    if not is_plain or designs == 1 or designs * samples <= 2 * _POINTS_IN_CACHE:
+    if not is_plain or batch.size == 1 or batch.size * samples <= 2 * _POINTS_IN_CACHE:
         return batch.g(u)
-    spans = blocks(designs, _POINTS_IN_CACHE // samples)
-    return torch.cat([batch.select(rows).g(u[:, rows]) for rows in spans])
+    spans = blocks(batch.size, _POINTS_IN_CACHE // samples)
+    is_shared = u.shape[1] == 1
+    return torch.cat([batch.select(rows).g(u if is_shared else u[:, rows]) for rows in spans])

@@ -64,7 +64,7 @@ def slope_by_value(total: WeightedSum, name: str, surface: Surface) -> Tensor:
         return _difference(total, name, step * total.step_factor)
 
     with contextlib.suppress(InputError):  # a function may refuse values that are not on its list
-        if total.batch.has_python:
+        if total.batch.has_python and name not in surface.in_full_view:
             doubtful |= (difference(differences.USUAL_STEP) - slope).abs() > allowed
         if bool(doubtful.any()):
             by_step = torch.stack([difference(step) for step in differences.STEPS])

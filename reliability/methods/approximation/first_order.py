@@ -109,15 +109,16 @@ def solve_block(
     origin = look_at_origin(batch, options.gradient)
     g_at_origin = origin.g
     origin_fails = g_at_origin < 0  # the search needs G > 0 there, so it gets -G
+    sign = 1.0 - 2.0 * origin_fails
     surface = Surface(batch.flipped(origin_fails), options.gradient, options.step)
     surface.calls += 1
+    surface.in_full_view = origin.in_full_view
     search = DesignPointSearch(surface, options.tolerance, options.max_iterations)
-    search.find_all(origin)
+    search.find_all(origin.times(sign))
     probe_members_without_a_point(search)
     verified = verify(search)
 
     points = search.points
-    sign = 1.0 - 2.0 * origin_fails
     u = points.u[:, 0].T * verified
     gradient = torch.where(verified, sign * points.gradient[:, 0].T, 1.0)
     on_kink = points.on_kink[:, 0] & verified
@@ -172,7 +173,8 @@ def solve_block(
 def _autograd_misses(search: DesignPointSearch, status: Tensor) -> Tensor:
     """Whether autograd is wrong at the nearest point, or may be why a search failed: [designs]."""
     batch = search.surface.batch
-    if search.surface.gradient != "autograd" or not batch.has_python:
+    sees_all = search.surface.in_full_view.issuperset(batch.transform.coordinates)
+    if search.surface.gradient != "autograd" or not batch.has_python or sees_all:
         return torch.zeros_like(search.points.found)
     misses = autograd_misses(batch, search.points.u[:, 0].T[..., None])
     troubled = rows_of(status != Status.ok)

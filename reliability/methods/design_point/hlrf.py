@@ -26,8 +26,9 @@ _FARTHEST = 1e4  # in u; a search that gets this far has run away
 _NEAR_SURFACE = 3  # in u; from here a search that stalled is worth going on with by another way
 _LONGEST_STEP = 4  # in u, or |u| if that is more: a flat gradient must not throw a search far out
 
-# In u. Another point within this of a known one could be nearer the origin by under 1e-4.
+# In u, or as a share of β below 1. Another point so close could be nearer the origin by 1e-4.
 _SAME_POINT = 0.01
+_FACING_AWAY = 1e-6  # u · ∇G / |∇G| is -β at a design point; this allows for rounding at β = 0
 
 # The share of a full step, below which a search is stuck. With a solver each halving is costly.
 _LEAST_SHARE = 2.0**-14
@@ -124,16 +125,15 @@ def search(
         geometry = _Geometry.at(searches)
         is_last = iteration == iterations
         converged, finished = _judge(searches, geometry, tolerance, surface.noisy, is_last)
-        if known is not None:
-            is_there = _is_at(known, searches, geometry) & ~converged
-            finished |= is_there
+        is_known = None if known is None else _is_at(known, searches, geometry) & ~converged
+        if is_known is not None:
+            finished |= is_known
         if bool(finished.any()):
             _write_ends(ends, searches, geometry, converged, rows_of(finished))
             going_on = rows_of(~finished)
-            if known is not None:
-                there = searches.index[is_there]
-                ends.u[:, there] = known[:, is_there]
-                ends.converged[there] = True
+            if known is not None and is_known is not None:
+                ends.u[:, searches.index] = known.where(is_known, ends.u[:, searches.index])
+                ends.converged[searches.index] |= is_known
                 known = known[:, going_on]
             if not len(going_on):
                 break
@@ -141,6 +141,11 @@ def search(
             geometry = _Geometry(*(value[..., going_on] for value in vars(geometry).values()))
         _try_step(surface, rows[searches.index], searches, geometry)
     return ends
+
+
+def faces_origin(u: Tensor, gradient: Tensor) -> Tensor:
+    """Whether failure lies beyond each point. The far side of a region is no design point."""
+    return (u * gradient).sum(0) <= _FACING_AWAY * length(gradient)
 
 
 def _judge(
@@ -161,13 +166,13 @@ def _judge(
 def _is_at(known: Tensor, searches: _Searches, geometry: _Geometry) -> Tensor:
     """Which searches are close by their `known` point, with a tangent plane that is its own."""
     gap = length(searches.u - known) + length(geometry.across) + geometry.off_surface.abs()
-    return gap < _SAME_POINT
+    return gap < _SAME_POINT * geometry.radius.clamp(max=1)
 
 
 def _write_ends(
     ends: SearchEnds, searches: _Searches, geometry: _Geometry, converged: Tensor, finished: Tensor
 ) -> None:
-    """Record the searches at the indices `finished`. One that converged steps onto the surface."""
+    """Record the searches at indices `finished`. One that converged steps onto the surface."""
     index = searches.index[finished]
     on_surface = searches.u - geometry.off_surface * geometry.normal
     ends.u[:, index] = torch.where(converged, on_surface, searches.u)[:, finished]

@@ -18,7 +18,9 @@ from reliability.problem.batch import Batch
 _LEAST_IDLE = 400
 _LEAST_IDLE_SHARE = 0.25
 
-_ROUGH_STEP = 1e-3  # in u; wide enough for float32 inside a user's function
+# With so few coordinates, n + 1 values of G are quicker than autograd, and do for rough steps.
+MOST_FOR_DIFFERENCES = 6
+ROUGH_STEP = 1e-3  # in u; wide enough for float32 inside a user's function
 
 # A flat gradient must not throw a search far out, so its steps may reach only so far from the
 # origin, in u: 4, 6, 9, and so on.
@@ -66,6 +68,11 @@ class Planes:
             picked_g, picked_gradient = linearise(batch.select(rows), picked)
             g = u.new_full(u.shape[1:], math.nan).index_copy_(-1, rows, picked_g)
             gradient = u.new_full(u.shape, math.nan).index_copy_(-1, rows, picked_gradient)
+        return cls.through(u, g, gradient)
+
+    @classmethod
+    def through(cls, u: Tensor, g: Tensor, gradient: Tensor) -> "Planes":
+        """From G and its gradient at points u."""
         slope = norm(gradient)
         normal = gradient / slope
         off_surface = g / slope
@@ -91,8 +98,8 @@ def _by_autograd(batch: Batch, u: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _by_differences(batch: Batch, u: Tensor) -> tuple[Tensor, Tensor]:
-    g = batch.g(with_neighbours(u, _ROUGH_STEP).mT).T.unflatten(0, (1 + len(u), -1))
-    return g[0], (g[1:] - g[0]) / _ROUGH_STEP
+    g = batch.g(with_neighbours(u, ROUGH_STEP).mT).T.unflatten(0, (1 + len(u), -1))
+    return g[0], (g[1:] - g[0]) / ROUGH_STEP
 
 
 class PlainSteps:

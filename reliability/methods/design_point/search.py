@@ -1,8 +1,8 @@
 """Looking for all the design points, and not only the one that the first search leads to.
 
-A design point is a local minimum of |u| on G(u) = 0. One search starts at the origin, one at the
-mirror image of what that found, and one at a random point. G is then probed on two spheres. Every
-probe that fails where no known point explains it starts another search.
+A design point is a local minimum of |u| on G(u) = 0. Three searches come first (`opening.py`). G
+is then probed on two spheres (`spheres.py`). Every probe that fails where no known point explains
+it starts another search.
 
 Source: the probing follows the idea of OpenTURNS' `StrongMaximumTest`.
 """
@@ -12,11 +12,12 @@ import math
 import torch
 from torch import Tensor
 
-from reliability.methods.design_point import hlrf, kinks, rays, shortcut
+from reliability.methods.design_point import hlrf, kinks, rays
 from reliability.methods.design_point.gradients import length
+from reliability.methods.design_point.opening import open_with_three_searches
 from reliability.methods.design_point.points import DesignPoints
-from reliability.methods.design_point.probe_directions import axes_both_ways, falls_of_g
-from reliability.methods.design_point.smoothness import Origin, can_be_smooth, look_at_origin
+from reliability.methods.design_point.smoothness import Origin
+from reliability.methods.design_point.spheres import Spheres
 from reliability.methods.design_point.surface import Surface
 from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
@@ -26,21 +27,12 @@ from reliability.numerics.streams import Stream
 # Rough gradients cannot meet a tight tolerance, and each of their iterations is costly.
 _NOISY_TOLERANCE = 2e-3
 _NOISY_ITERATIONS = 30
-# Searches that only look for a rival are given less than the first.
-_RESTART_ITERATIONS = 40
-_FOLLOWING_ITERATIONS = 60
+_FOLLOWING_ITERATIONS = 60  # a search that only looks for a rival is given less than the first
 
 _WORTH_SETTLING = 2  # in u: a point this much beyond the nearest has under a fortieth of its pf
-_FACING_AWAY = 1e-6  # u · ∇G / |∇G| is -β at a design point; this allows for rounding at β = 0
-
-_USUAL_BETA = 2.5  # sets the scale of the further starts where the first search found nothing
-_RESTART_RADII = (1, 6)  # off the origin, where the gradient may vanish, and short of the far tail
-_MIRROR_NUDGE = 0.5  # in u, to break the symmetry that may have stalled the first search
 
 # Probes lie on each axis both ways and in some random directions, on spheres around the origin.
 _RANDOM_DIRECTIONS = 24
-_INNER_MARGIN = 1.5  # beyond β: takes in the rivals that have a share of pf
-_OUTER_FACTOR, _OUTER_MARGIN = 2.5, 3  # far out, a rival shows even to a probe well off its axis
 _PLATEAU_RADIUS = 25.0  # a last try, where G is flat over all the usual range
 _EXPLAINED = 0.9  # a probe this far toward a known tangent plane fails for a known reason
 _CLEARLY = 1e-6  # beyond that share, so that no rounding can decide it
@@ -67,6 +59,7 @@ class DesignPointSearch:
 
     Attributes:
         points: The design points.
+        tolerance, iterations: Of one search.
         rows: The index of every design, [designs].
         no_saddle_at: The distance of a point that is already known to be no saddle, or NaN.
         unexplained_failure: The least radius at which a probe found failure that no search could
@@ -82,8 +75,8 @@ class DesignPointSearch:
     ) -> None:
         self.surface = surface
         self._thorough = thorough
-        self._tolerance = max(tolerance, _NOISY_TOLERANCE) if surface.noisy else tolerance
-        self._iterations = min(iterations, _NOISY_ITERATIONS) if surface.noisy else iterations
+        self.tolerance = max(tolerance, _NOISY_TOLERANCE) if surface.noisy else tolerance
+        self.iterations = min(iterations, _NOISY_ITERATIONS) if surface.noisy else iterations
         self.points = DesignPoints(
             surface.batch, _THOROUGH_MOST_POINTS if thorough else _MOST_POINTS
         )
@@ -107,31 +100,33 @@ class DesignPointSearch:
         batch, points = self.surface.batch, self.points
         random = Stream(batch.device, 0).normal(batch.dimensions, _RANDOM_DIRECTIONS)
         random = random / length(random)
-        rows = self.rows
-        if shortcut.is_worth_trying(self.surface, self._iterations) and self._is_smooth(origin):
-            rows = self._take_shortcut(random)
-        if len(rows):
-            self.search_from(rows, self.origin()[:, : len(rows)])
-        beta = torch.where(points.found, points.nearest, _USUAL_BETA).clamp(max=U_MAX)
-        if len(rows):
-            self._restart(rows, beta, random)
+        beta, is_smooth = open_with_three_searches(self, random, origin)
 
-        radii = torch.stack([beta + _INNER_MARGIN, _OUTER_FACTOR * beta + _OUTER_MARGIN], -1)
-        radii = radii.clamp(max=U_MAX)
-        if batch.dimensions == 1:  # the axis is the only direction
-            random = random[:, :0]
-        if batch.external:  # each probe is a costly call, and far ones break solvers
-            random = random[:, : batch.dimensions]
-            radii = radii[:, :1]
-        directions = torch.cat([axes_both_ways(batch), random], 1)[:, None]
-        directions = directions.expand(-1, batch.size, -1)
-        if are_many(batch.dimensions) and not batch.external:
-            directions = torch.cat([falls_of_g(self.surface), directions], -1)
-        self.probe((directions[:, :, None] * radii[..., None]).flatten(2))
+        spheres = Spheres.around(self.surface, beta, random, is_smooth)
+        if spheres.are_worth_sharing():
+            self._probe_in_shared_sets(spheres)
+        else:
+            self.probe(spheres.probes())
         if batch.has_mechanisms and not are_many(batch.dimensions) and bool(points.found.any()):
-            self._probe_beside_design_points(directions)
+            self._probe_beside_design_points(spheres.directions)
         if not batch.external and not bool(points.found.all()):
-            self.probe(_PLATEAU_RADIUS * directions, among=~points.found)
+            self.probe(_PLATEAU_RADIUS * spheres.directions, among=~points.found)
+
+    def _probe_in_shared_sets(self, spheres: Spheres) -> None:
+        """As `probe` does, with one call for all the designs that have the same probes."""
+        count = spheres.radii.shape[1] * spheres.directions.shape[-1]
+        to_follow = self.met_failure.new_empty(len(self.rows), count)
+        for rows, probes in spheres.shared_sets():
+            g = self.surface.values(rows, probes)
+            self.met_failure[rows] |= (g <= 0).any(-1)
+            toward = self.points.u[rows, 0] @ probes[:, 0]
+            to_follow[rows] = ~(g > 0) & (toward < self._clearly_explained_from(_EXPLAINED)[rows])
+        if bool(to_follow.any()):
+            self._follow_up(spheres.probes(), to_follow, torch.zeros_like(to_follow), _EXPLAINED)
+
+    def _clearly_explained_from(self, share: float) -> Tensor:
+        """The u* · probe from which the nearest point u* explains a failure, [designs, 1]."""
+        return share * self.points.distance[:, :1].square() + _CLEARLY
 
     def _probe_beside_design_points(self, directions: Tensor) -> None:
         """Two mechanisms that share a load have design points too near for the spheres to tell.
@@ -148,38 +143,10 @@ class DesignPointSearch:
         sideways = sideways / length(sideways).clamp(min=_TINY)
         self.probe(_SHORT_OF_PLANE * point + _SIDEWAYS * sideways, among=found)
 
-    def _is_smooth(self, origin: Origin | None) -> bool:
-        batch, gradient = self.surface.batch, self.surface.gradient
-        if not can_be_smooth(batch, gradient):
-            return False
-        return (origin or look_at_origin(batch.select(slice(0, 1)), gradient)).is_smooth
-
-    def _take_shortcut(self, random: Tensor) -> Tensor:
-        """The three searches, where G is smooth. Returns the designs that it leaves undone."""
-
-        def further_starts(first: Tensor) -> Tensor:
-            return _further_starts(first, length(first), random)
-
-        taken = shortcut.take(self.surface, self._tolerance, further_starts)
-        found = taken.found & _faces_origin(taken.u, taken.gradient)
-        self.points.begin_with(taken.u, taken.gradient, found)
-        self.met_failure |= found & (self.points.nearest < _PLATEAU_RADIUS)
-        self.no_saddle_at = self.points.nearest.where(taken.is_no_saddle, math.nan)
-        rows, which = (taken.unfinished & found[:, None]).nonzero().T.contiguous()
-        if len(rows):
-            self.search_from(rows, taken.starts[:, rows, which], _RESTART_ITERATIONS)
-        return rows_of(~found)
-
-    def _restart(self, rows: Tensor, beta: Tensor, random: Tensor) -> None:
-        """Search from the mirror image of the first point, and from a random point.
-
-        With rough gradients that is costly, so it is done only where nothing has been found.
-        """
-        if self.surface.noisy:
-            rows = rows[~self.points.found[rows]]
-        if len(rows):
-            starts = _further_starts(self.points.u[rows, 0].T, beta[rows], random)
-            self.search_from(rows.repeat_interleave(2), starts.flatten(1), _RESTART_ITERATIONS)
+    def begin_with(self, u: Tensor, gradient: Tensor, valid: Tensor) -> None:
+        """Take in a first design point [n, designs] for the designs where it is `valid`."""
+        self.points.begin_with(u, gradient, valid)
+        self.met_failure |= self.points.nearest < _PLATEAU_RADIUS
 
     def search_from(
         self, rows: Tensor, starts: Tensor, iterations: int | None = None
@@ -189,19 +156,19 @@ class DesignPointSearch:
         Returns:
             Which searches reached a design point, and which reached a new one.
         """
-        iterations = min(iterations or self._iterations, self._iterations)
+        iterations = min(iterations or self.iterations, self.iterations)
         known = None
         if not self.surface.batch.serves_a_solver and not self.surface.noisy:
             nearest = self.points.u[rows, 0].T
             known = nearest.where(self.points.found[rows], math.inf)
-        ends = hlrf.search(self.surface, rows, starts, iterations, self._tolerance, known)
+        ends = hlrf.search(self.surface, rows, starts, iterations, self.tolerance, known)
         self.met_failure[rows[ends.near_surface & (length(ends.u) < _PLATEAU_RADIUS)]] = True
         if not self.surface.noisy:  # HLRF stalls on a kink, hopping from face to face
             near_enough = self.points.distance[rows, 0].clamp(max=U_MAX) + _WORTH_SETTLING
             stalled = rows_of(ends.near_surface & ~ends.converged & (length(ends.u) < near_enough))
             if len(stalled):
                 kinks.settle(self.surface, rows, ends, stalled)
-        reached = ends.converged & _faces_origin(ends.u, ends.gradient)
+        reached = ends.converged & hlrf.faces_origin(ends.u, ends.gradient)
         return reached, self.points.add(rows, ends, reached)
 
     def probe(
@@ -224,8 +191,13 @@ class DesignPointSearch:
             has_no_answer[some] = g.isnan()
         # Nearly always the nearest point explains them all, which is quick to see.
         toward = (self.points.u[:, :1] @ probes.transpose(0, 1))[:, 0]
-        clearly_from = explained_at * self.points.distance[:, :1].square() + _CLEARLY
-        to_follow &= (toward < clearly_from) | has_no_answer
+        to_follow &= (toward < self._clearly_explained_from(explained_at)) | has_no_answer
+        self._follow_up(probes, to_follow, has_no_answer, explained_at)
+
+    def _follow_up(
+        self, probes: Tensor, to_follow: Tensor, has_no_answer: Tensor, explained_at: float
+    ) -> None:
+        """Search from some of the probes `to_follow` [designs, count], in rounds."""
         for doublings in range(_THOROUGH_ROUNDS if self._thorough else _ROUNDS):
             rows = rows_of(to_follow.any(-1))
             if not len(rows):
@@ -311,15 +283,3 @@ class DesignPointSearch:
         if len(left):
             at_step[left] = rays.are_at_jumps(self.surface, rows[left], crossings[:, left])
         return at_step
-
-
-def _further_starts(first: Tensor, beta: Tensor, random: Tensor) -> Tensor:
-    """The mirror image of the `first` points [n, rows], and a random point: [n, rows, 2]."""
-    radius = beta.clamp(*_RESTART_RADII)
-    mirror = -first * (radius / beta.clamp(min=_TINY))
-    return torch.stack([mirror + _MIRROR_NUDGE * random[:, :1], radius * random[:, 1:2]], -1)
-
-
-def _faces_origin(u: Tensor, gradient: Tensor) -> Tensor:
-    """Whether failure lies beyond each point. The far side of a region is no design point."""
-    return (u * gradient).sum(0) <= _FACING_AWAY * length(gradient)

@@ -21,17 +21,16 @@ from torch import Tensor
 
 from reliability.methods.design_point.further_searches import FurtherSearches
 from reliability.methods.design_point.newton import Newton
-from reliability.methods.design_point.planes import PlainSteps, Planes, norm
+from reliability.methods.design_point.planes import MOST_FOR_DIFFERENCES, PlainSteps, Planes, norm
+from reliability.methods.design_point.smoothness import Origin
 from reliability.methods.design_point.surface import CALLS_WITH_AUTOGRAD, Surface
 from reliability.numerics.normal import DTYPE
 
 _MOST_COORDINATES = 24  # Newton's n further points then cost as much as all the passes they save
-_MOST_PASSES = 8  # before Newton's method, and again with it
+_MOST_PLAIN_PASSES = 10  # a plane at β = 30 takes seven, since a step's reach is limited
+_MOST_PASSES = 8  # after those
 _SHARED_PASSES = 4  # Newton's method has nearly always converged by then
 _BUDGET_SHARE = 0.25  # the shortcut may come to nothing, so it must leave most of the calls
-
-# With so few coordinates, n + 1 values of G are quicker than autograd, and do for rough steps.
-_MOST_FOR_DIFFERENCES = 6
 
 _SHORT_STEP = 0.2  # of |u|, or of 1 if that is more: from here Newton's method converges
 
@@ -51,20 +50,21 @@ class Shortcut:
 def is_worth_trying(surface: Surface, iterations: int) -> bool:
     """Whether to try it on a smooth G, in a search that is allowed so many `iterations`."""
     batch = surface.batch
-    most_calls = CALLS_WITH_AUTOGRAD * _MOST_PASSES * (2 * batch.dimensions + 4)  # or a few less
-    is_allowed = iterations >= 2 * _MOST_PASSES and most_calls <= _BUDGET_SHARE * surface.budget
+    passes = _MOST_PLAIN_PASSES + _MOST_PASSES
+    most_calls = CALLS_WITH_AUTOGRAD * passes * (batch.dimensions + 3)  # all three, and Newton's n
+    is_allowed = iterations >= passes and most_calls <= _BUDGET_SHARE * surface.budget
     return is_allowed and batch.dimensions <= _MOST_COORDINATES
 
 
 def take(
-    surface: Surface, tolerance: float, further_starts: Callable[[Tensor], Tensor]
+    surface: Surface, origin: Origin, tolerance: float, further_starts: Callable[[Tensor], Tensor]
 ) -> Shortcut:
     """Try the shortcut in every design.
 
     Args:
         further_starts: Gives the starts [n, designs, 2], from the first points [n, designs].
     """
-    u, arrived, way = _approach(surface)
+    u, arrived, way = _approach(surface, origin)
     starts = further_starts(u[:, 0]).mT.contiguous()
     newton = Newton(u, arrived, tolerance)
     further = FurtherSearches(starts, arrived.expand(2, -1), way, u)
@@ -85,7 +85,7 @@ def take(
     )
 
 
-def _approach(surface: Surface) -> tuple[Tensor, Tensor, Tensor]:
+def _approach(surface: Surface, origin: Origin) -> tuple[Tensor, Tensor, Tensor]:
     """Plain steps from the origin.
 
     Returns:
@@ -93,12 +93,16 @@ def _approach(surface: Surface) -> tuple[Tensor, Tensor, Tensor]:
         the way, [n, passes, designs], which are zero from the last step on.
     """
     batch = surface.batch
-    origin = torch.zeros(batch.dimensions, 1, batch.size, dtype=DTYPE, device=batch.device)
-    steps = PlainSteps(origin, torch.ones_like(origin[0], dtype=torch.bool))
+    u = torch.zeros(batch.dimensions, 1, batch.size, dtype=DTYPE, device=batch.device)
+    steps = PlainSteps(u, torch.ones_like(u[0], dtype=torch.bool))
     arrived = ~steps.going
     way = []
-    for _ in range(_MOST_PASSES):
-        planes = _rough_planes(surface, steps)
+    for done in range(_MOST_PLAIN_PASSES):
+        if done == 0 and origin.rough_gradient is not None:
+            surface.calls += batch.dimensions
+            planes = Planes.through(u, origin.g[None], origin.rough_gradient[:, None])
+        else:
+            planes = _rough_planes(surface, steps)
         relative_step = steps.step(planes) / norm(steps.u).clamp(min=1)
         is_short = steps.going & (relative_step < _SHORT_STEP)
         arrived |= is_short
@@ -112,7 +116,7 @@ def _approach(surface: Surface) -> tuple[Tensor, Tensor, Tensor]:
 def _rough_planes(surface: Surface, steps: PlainSteps) -> Planes:
     """Planes that are good enough for plain steps, with their calls counted."""
     batch = surface.batch
-    is_rough = batch.dimensions <= _MOST_FOR_DIFFERENCES
+    is_rough = batch.dimensions <= MOST_FOR_DIFFERENCES
     for going in steps.going:
         surface.calls.add_(going, alpha=batch.dimensions + 1 if is_rough else CALLS_WITH_AUTOGRAD)
     return Planes.at(batch, steps.u, steps.going, is_rough)

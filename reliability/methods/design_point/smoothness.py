@@ -2,19 +2,27 @@
 
 A `min`, an `abs` or a comparison may join several ways to fail, and a sine may repeat one. Each
 then has a design point of its own, perhaps close beside another, which only a guarded search of
-full length has a fair chance to meet. Sums, products, powers and the like rarely do that.
+full length has a fair chance to meet. Sums, products, powers and the like rarely do that. Only
+operations on the random variables count: a choice of formula by a design parameter does not.
 
-Only operations on the random variables count. A choice between two formulas by a design parameter
-leaves G smooth.
+The same watch shows what autograd sees. If a name passes through smooth operations alone, and the
+function never looks at a value, then it runs those same operations at every point. No part of the
+derivative by that name can then be missing, in the tail or anywhere else.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from reliability.methods.design_point.planes import (
+    MOST_FOR_DIFFERENCES,
+    ROUGH_STEP,
+    with_neighbours,
+)
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
@@ -24,10 +32,12 @@ _SMOOTH = frozenset(
     add radd iadd sub rsub isub mul rmul imul div rdiv idiv truediv rtruediv itruediv neg pos
     addcmul addcdiv reciprocal pow rpow square sqrt rsqrt exp expm1 log log10 log2 log1p
     sum mean prod matmul rmatmul
-    get getitem to double clone contiguous expand expand_as broadcast_tensors as_tensor stack cat
-    unbind unsqueeze squeeze reshape view size dim numel len is_floating_point
-    zeros_like ones_like full_like
+    getitem to double clone contiguous expand expand_as broadcast_tensors as_tensor stack cat
+    unbind unsqueeze squeeze reshape view T mT zeros_like ones_like
     """.split()  # noqa: SIM905
+)
+_ABOUT_SHAPE = frozenset(
+    ["shape", "ndim", "dtype", "device", "size", "dim", "numel", "len", "is_floating_point"]
 )
 
 
@@ -36,20 +46,36 @@ class Origin:
     """What one call of G at u = 0 shows."""
 
     g: Tensor  # [designs]
-    is_smooth: bool
+    rough_gradient: Tensor | None = None  # [n, designs], if the coordinates are few
+    is_smooth: bool = False
+    in_full_view: frozenset[str] = frozenset()  # names of which autograd can miss nothing
+
+    def times(self, sign: Tensor) -> "Origin":
+        """The same for G times a `sign` [designs]."""
+        gradient = None if self.rough_gradient is None else sign * self.rough_gradient
+        return replace(self, g=sign * self.g, rough_gradient=gradient)
 
 
 def look_at_origin(batch: Batch, gradient: str) -> Origin:
     """G(0), and whether G is smooth. With a model, or without autograd, it is taken not to be."""
     if not can_be_smooth(batch, gradient):
-        return Origin(batch.g_at_origin(), is_smooth=False)
-    origin = torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=batch.device)
-    medians = batch.transform(origin)
-    with torch.enable_grad():  # autograd then marks whatever depends on a random variable
-        x = {name: value.detach().requires_grad_() for name, value in medians.items()}
-        with _Watching() as watching:
-            g = batch.margin(x)
-    return Origin(g.detach().expand(batch.size, 1)[:, 0], watching.all_smooth)
+        return Origin(batch.g_at_origin())
+    are_few = batch.dimensions <= MOST_FOR_DIFFERENCES
+    u = torch.zeros(batch.dimensions, 1, 1, dtype=DTYPE, device=batch.device)
+    if are_few:
+        u = with_neighbours(u, ROUGH_STEP).mT
+    x = batch.transform(u)
+    named = {**x, **batch.values}
+    with torch.enable_grad(), _Watching(named) as watching:  # so that a `no_grad` inside shows
+        g = batch.margin(x)
+    saw_all = not watching.lost_sight and watching.has_seen(g)
+    g = g.detach().expand(batch.size, u.shape[-1]).T.contiguous()
+    return Origin(
+        g=g[0],
+        rough_gradient=(g[1:] - g[0]) / ROUGH_STEP if are_few else None,
+        is_smooth=watching.in_doubt.isdisjoint(x),
+        in_full_view=frozenset(named) - watching.in_doubt if saw_all else frozenset(),
+    )
 
 
 def can_be_smooth(batch: Batch, gradient: str) -> bool:
@@ -60,21 +86,62 @@ def can_be_smooth(batch: Batch, gradient: str) -> bool:
 
 
 class _Watching(TorchFunctionMode):
-    """Notes whether every operation on a tensor that requires gradients is a smooth one."""
+    """Follows the `named` tensors through every tensor operation.
 
-    def __init__(self) -> None:
+    Attributes:
+        in_doubt: The names that have met an operation which is not known to be smooth.
+        lost_sight: Whether a value has left torch, or a tensor has come from somewhere unseen.
+    """
+
+    def __init__(self, named: Mapping[str, Tensor]) -> None:
         super().__init__()
-        self.all_smooth = True
+        self.in_doubt: set[str] = set()
+        self.lost_sight = False
+        self._names_in: dict[int, frozenset[str]] = {}  # by the id of each tensor seen
+        self._seen = list(named.values())  # keeping each alive keeps its id its own
+        for name, tensor in named.items():
+            self._names_in[id(tensor)] = self._names_of(tensor) | {name}
+
+    def has_seen(self, tensor: Tensor) -> bool:
+        """Whether it is named, or was made under watch."""
+        return id(tensor) in self._names_in
+
+    def _names_of(self, tensor: Tensor) -> frozenset[str]:
+        return self._names_in.get(id(tensor), frozenset())
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         kwargs = kwargs or {}
-        is_listed = getattr(func, "__name__", "").strip("_") in _SMOOTH
-        if (not is_listed or "rounding_mode" in kwargs) and _is_random([*args, *kwargs.values()]):
-            self.all_smooth = False
-        return func(*args, **kwargs)
+        result = func(*args, **kwargs)
+        operation = _name_of(func)
+        if operation in _ABOUT_SHAPE:
+            return result
+
+        inputs = list(_tensors_in([*args, *kwargs.values()]))
+        outputs = list(_tensors_in([result]))
+        names = frozenset().union(*map(self._names_of, inputs))
+        self.lost_sight |= not all(map(self.has_seen, inputs))
+        self.lost_sight |= bool(names) and not outputs
+        is_smooth = operation in _SMOOTH and "rounding_mode" not in kwargs
+        keeps_gradient = torch.is_grad_enabled() and all(x.is_floating_point() for x in outputs)
+        if not is_smooth or not keeps_gradient:
+            self.in_doubt |= names
+        for tensor in outputs:
+            if self.has_seen(tensor):  # written in place, and so into any view of it too
+                self.in_doubt |= names - self._names_of(tensor)
+            self._names_in[id(tensor)] = names
+            self._seen.append(tensor)
+        return result
 
 
-def _is_random(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_is_random, value))
-    return isinstance(value, Tensor) and value.requires_grad
+def _name_of(func: Any) -> str:
+    """Of a function, a method or a property of tensors."""
+    is_property = getattr(func, "__name__", "") == "__get__"
+    return getattr(func.__self__ if is_property else func, "__name__", "").strip("_")
+
+
+def _tensors_in(values: list[Any] | tuple[Any, ...]) -> Iterator[Tensor]:
+    for value in values:
+        if isinstance(value, Tensor):
+            yield value
+        elif isinstance(value, list | tuple):
+            yield from _tensors_in(value)

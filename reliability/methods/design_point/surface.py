@@ -45,6 +45,7 @@ class Surface:
         all_rows: The index of every design. Given as `rows`, it spares a copy of the batch.
         calls: The calls made so far, [designs].
         ran_out: Whether the budget has refused a call, [designs].
+        in_full_view: The names by which autograd is known to miss nothing; see `smoothness.py`.
         noisy: Whether gradients are too rough for tight tolerances and second derivatives.
     """
 
@@ -57,6 +58,7 @@ class Surface:
         coarse = batch.external or gradient == "response_surface"
         self.step = step or (_COARSE_STEP if coarse else _FINE_STEP)
         self.noisy = gradient != "autograd" and (coarse or self.step > _NOISY_STEP)
+        self.in_full_view: frozenset[str] = frozenset()
         self.all_rows = torch.arange(batch.size, device=batch.device)
         self.calls = torch.zeros(batch.size, dtype=DTYPE, device=batch.device)
         self.ran_out = torch.zeros_like(self.calls, dtype=torch.bool)
@@ -67,10 +69,11 @@ class Surface:
         return self.all_rows if len(rows) == self.batch.size else rows
 
     def values(self, rows: Tensor, u: Tensor) -> Tensor:
-        """G [rows, samples] at points [n, rows, samples]."""
+        """G [rows, samples] at points [n, rows, samples], or at [n, 1, samples] for all."""
         paid = self._charge(rows, u.shape[-1])
         if paid is None:
             return g_in_pieces(self._batch_of(rows), u)
+        u = u.expand(-1, len(rows), -1)
         g = torch.full_like(u[0], math.nan)
         if bool(paid.any()):
             g[paid] = g_in_pieces(self.batch.select(rows[paid]), u[:, paid])
