@@ -174,3 +174,11 @@ def test_crossings_agree_with_scipy():
     for line, shift in enumerate(shifts.tolist()):
         exact = [optimize.brentq(g, *ends, args=(shift,)) for ends in ((-6, 0.1), (0.1, 6))]
         assert roots[0, :, line].tolist() == pytest.approx(exact, abs=1e-8)
+
+
+def test_a_near_band_is_not_left_to_the_lines_of_far_members():
+    band = stats.norm.sf(2.4) - stats.norm.sf(2.42)
+    members = [f"4.3 - u{i}" for i in range(2, 18)]
+    result = rel.line_sampling(standard({"series": ["abs(u1 - 2.41) - 0.01", *members]}, 17))
+    assert result.status == ("ok",)
+    assert holds(result, 1 - (1 - band) * stats.norm.cdf(4.3) ** 16)

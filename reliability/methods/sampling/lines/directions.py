@@ -1,15 +1,21 @@
 """The directions in which lines run, and the part of space that belongs to each.
 
-Every failure region gets a unit vector α_k toward it. A point u belongs to the direction that it is
-most aligned with: the one of greatest α_k · u. These cones fill space and do not overlap, so
+Every failure region gets a unit vector α_k toward it. A point u belongs to the direction with the
+greatest α_k · u - b_k. These cones fill space and do not overlap, so
 
     pf = Σ_k P(failure, and u in cone k)
 
-whatever the directions are. They decide only how fast the estimate settles.
+whatever the directions and the offsets b are. They decide only how fast the estimate settles. With
+the nearest region as the first,
+
+    b_k = (β_k - β_1) (1 - α_k · α_1)
+
+So a farther region begins to take from the nearest only at about its own β, and keeps its design
+point. Its few lines would seldom meet a part of the nearest region that was left to them.
 
 A line u = z + c α_k, with z across α_k, is in its own cone from the position
 
-    c = max over the other directions j of (α_j · z) / (1 - α_j · α_k)
+    c = max over the other directions j of (α_j · z - b_j + b_k) / (1 - α_j · α_k)
 """
 
 import math
@@ -95,10 +101,19 @@ class Directions(Record):
         alpha = self.alpha[design]
         cosines = alpha @ self.alpha[design, number][..., None]  # [bundles, directions, 1]
         is_other = self.beta[design].isfinite().scatter(1, number[:, None], False)
-        starts = (alpha @ z) / (1 - cosines)
+        offsets = self._offsets()[design]
+        own_offset = offsets.gather(1, number[:, None])
+        starts = (alpha @ z + (own_offset - offsets)[..., None]) / (1 - cosines)
         return starts.where(is_other[..., None], -math.inf).amax(1)
 
     def position_of(self, u: Tensor) -> Tensor:
         """c of the points u [designs, n, samples], each along the direction of its cone."""
-        used = self.beta.isfinite()[..., None]
-        return (self.alpha @ u).where(used, -math.inf).amax(1)
+        positions = self.alpha @ u
+        cone = (positions - self._offsets()[..., None]).argmax(1, keepdim=True)
+        return positions.gather(1, cone)[:, 0]
+
+    def _offsets(self) -> Tensor:
+        """b, [designs, directions]; infinite for an unused direction."""
+        cosines = (self.alpha @ self.alpha[:, 0, :, None])[..., 0]
+        offsets = (self.beta - self.beta[:, :1]) * (1 - cosines)
+        return offsets.where(self.beta.isfinite(), math.inf)
