@@ -167,6 +167,12 @@ def test_the_shipped_grids(name, monkeypatch, device):
     assert same_counts(rel.load_problem(name), monkeypatch, 5000, device) == "mixed"
 
 
+@pytest.mark.parametrize("g", ["R * t - S * s", "R * s - S", "R * t - S"])
+def test_many_designs_go_a_few_rows_at_a_time(g, monkeypatch):
+    problem = problem_of(g, {"t": np.linspace(0.7, 1.4, 47), "s": np.linspace(0.9, 1.1, 11)})
+    assert same_counts(problem, monkeypatch, samples=3000) == "mixed"
+
+
 def test_auto_mixes_a_grid_and_not_one_design():
     one = WIND.replace(design={"thickness": 0.2, "fc_mean": 0.4})
     used = [rel.monte_carlo(x, samples=10**5).diagnostics["precision"][0] for x in (WIND, one)]

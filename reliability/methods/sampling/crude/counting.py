@@ -9,10 +9,11 @@ import torch
 from torch import Tensor
 
 from reliability.methods.sampling.crude import kernel
+from reliability.methods.sampling.crude.eager_pass import VALUES_AT_ONCE
 from reliability.methods.sampling.crude.kernel import STRIP, Kernel
 from reliability.methods.sampling.crude.plan import as_uniform
 from reliability.methods.sampling.crude.recording import may_have_tape
-from reliability.methods.sampling.crude.strips import VALUES_AT_ONCE, StripCounter, trial_draws
+from reliability.methods.sampling.crude.strips import StripCounter, trial_draws
 from reliability.problem.batch import Batch
 
 log = logging.getLogger("betagrad")

@@ -5,12 +5,19 @@ strip in each design how many g are above zero and how near to zero any comes. A
 again, in float64, if it has a NaN or if float32 came within its band of rounding error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from reliability.methods.sampling.crude.band import Band
+from reliability.methods.sampling.crude.eager_pass import (
+    VALUES_AT_ONCE,
+    eager_pass,
+    failures,
+    nearest_to_zero,
+    strip_width,
+)
 from reliability.methods.sampling.crude.kernel import STRIP, Kernel
 from reliability.methods.sampling.crude.recording import may_have_tape, record
 from reliability.methods.sampling.crude.rounding import has_rules_for
@@ -19,10 +26,8 @@ from reliability.numerics.streams import Stream
 from reliability.problem.batch import Batch
 
 PRECISIONS = ("auto", "float64", "mixed")
-VALUES_AT_ONCE = {"cpu": 1 << 18, "cuda": 1 << 24}  # of g; on a CPU, what stays in cache
 MANY_DESIGNS = 8  # with fewer, most of the time goes to drawing, and little can be shared
 
-_SHORTEST_STRIP = 16  # fills the processor's registers
 _TRIAL_DRAWS = 256
 _TRIAL_SPREAD = 1.75  # so few draws then reach as far into the tails as a million plain ones
 _MOST_RECOUNTED = 0.25  # of the strips; with more, float32 saves nothing
@@ -147,9 +152,8 @@ class StripCounter:
 
     @property
     def _width(self) -> int:
-        """The samples of a strip. Without a kernel, one strip of all designs must fit the cache."""
-        fitting = max(VALUES_AT_ONCE[self._batch.device.type] // self._batch.size, _SHORTEST_STRIP)
-        return STRIP if self.kernel else min(STRIP, 1 << (fitting.bit_length() - 1))
+        """The samples of a strip."""
+        return STRIP if self.kernel else strip_width(self._shape, self._batch.device)
 
     def _in_strips(self, u: Tensor) -> list[Tensor]:
         """u as [n, strips, 1..., samples of a strip], and then any rest as one shorter strip."""
@@ -174,7 +178,9 @@ class StripCounter:
             if not (is_whole and self.is_mixed):
                 return prepared, *self._all_in_float64(prepared)
             terms = in_float32(self.tape.shared_terms(prepared))
-            safe, nearest = self._eager_pass(terms, self._constants, _nearest_to_zero)
+            safe, nearest = eager_pass(
+                self.tape, terms, self._constants, self._shape, nearest_to_zero
+            )
 
         nearest = self._for_each_design(nearest[:count])
         is_sure = nearest > self._band.half_width(terms) if self._band else ~nearest.isnan()
@@ -192,28 +198,9 @@ class StripCounter:
     def _all_in_float64(self, prepared: list[Tensor]) -> tuple[Tensor, Tensor]:
         """The counts of failures and of NaN, each [strips, designs]."""
         terms = self.tape.shared_terms(prepared)
-        counts = self._eager_pass(terms, self.tape.constants, _failures)
+        counts = eager_pass(self.tape, terms, self.tape.constants, self._shape, failures)
         safe, failed = (self._for_each_design(count).long() for count in counts)
         return failed, prepared[0].shape[-1] - safe - failed
-
-    def _eager_pass(
-        self,
-        terms: list[Tensor],
-        constants: Sequence[Tensor],
-        summary: Callable[[Tensor, Tensor], Tensor],
-    ) -> tuple[Tensor, Tensor]:
-        """In each strip, the count of g > 0 and one more `summary`. A few strips go at a time."""
-        at_once = VALUES_AT_ONCE[self._batch.device.type]
-        strips = max(at_once // (self._batch.size * terms[0].shape[-1]), 1)
-        safe, summaries = [], []
-        scratch = None
-        for piece in zip(*(term.split(strips) for term in terms), strict=True):
-            g = self.tape.margin(piece, constants)
-            scratch = g.new_empty(g.shape) if scratch is None else scratch.resize_(g.shape)
-            # Comparing into floats keeps both passes vectorised; the sums are exact.
-            safe.append(torch.gt(g, 0, out=scratch).sum(-1))
-            summaries.append(summary(g, scratch))
-        return torch.cat(safe), torch.cat(summaries)
 
     def _for_each_design(self, value: Tensor) -> Tensor:
         return value.expand(-1, *self._shape).reshape(len(value), -1)
@@ -232,11 +219,3 @@ class StripCounter:
             for value in self.tape.constants
         ]
         return self.tape.margin(terms, constants).flatten(1)
-
-
-def _failures(g: Tensor, scratch: Tensor) -> Tensor:
-    return torch.le(g, 0, out=scratch).sum(-1)
-
-
-def _nearest_to_zero(g: Tensor, scratch: Tensor) -> Tensor:
-    return torch.abs(g, out=scratch).amin(-1)
