@@ -67,8 +67,8 @@ class Band:
 
 def _ranges(terms: Sequence[Tensor]) -> tuple[Array, Array]:
     """The least and the greatest of each term. They are NaN if any of its values is."""
-    ends = torch.stack([end.to(DTYPE) for term in terms for end in (term.amin(), term.amax())])
-    low, high = ends.cpu().numpy().reshape(-1, 2).T
+    ends = torch.stack([end for term in terms for end in (term.amin(), term.amax())])
+    low, high = ends.cpu().to(DTYPE).numpy().reshape(-1, 2).T
     # A zero may be a number of either sign that has underflowed.
     low = np.where(abs(low) < SMALLEST, -SMALLEST, low)
     high = np.where(abs(high) < SMALLEST, SMALLEST, high)

@@ -31,7 +31,9 @@ _DESIGNS_LIKE_A_COORDINATE = 8  # drawing and mapping a coordinate costs about a
 _CHUNKS_A_THREAD = 2  # in a round, at least
 # Values of g. Fewer take under a second, and cannot repay compiling.
 _WORTH_TIMING = {"cpu": 5e7, "cuda": 1e9}
-_WORTH_A_TAPE = 2e6  # values of g; recording and checking a tape takes as long as half of these
+# Values of g that repay, twice over, recording and checking a tape; and bounding its rounding too.
+_WORTH_A_TAPE = 4e5
+_WORTH_MIXING = 2e6
 _SAMPLES_WORTH_A_TAPE = 4096  # many times those of its check
 # The designs that are still active get a batch of their own once they are a quarter of those
 # counted. Sooner would not repay the loss of a grid's shared terms, or of its kernel.
@@ -93,11 +95,15 @@ class BlockSampler:
         """With a tape where that is asked for, or will pay."""
         counter = Counter(batch, shape, self._stops_at_nan)
         samples = self._plan.samples
-        pays = samples >= _SAMPLES_WORTH_A_TAPE and samples * batch.size >= _WORTH_A_TAPE
+        values = samples * batch.size
+        tape_pays = samples >= _SAMPLES_WORTH_A_TAPE and values >= _WORTH_A_TAPE
+        if self._compiling == "true" and batch.size < MANY_DESIGNS:
+            tape_pays = False  # the kernel without one fuses the transform too
+        mixing_pays = batch.size >= MANY_DESIGNS and values >= _WORTH_MIXING
         must_mix = self._precision == "mixed"
-        mixing_pays = self._precision == "auto" and batch.size >= MANY_DESIGNS
-        if must_mix or pays:
-            why_not_mixed = counter.use_tape(self._block.uniform, mixed=must_mix or mixing_pays)
+        if must_mix or tape_pays:
+            mixed = must_mix or (mixing_pays and self._precision == "auto")
+            why_not_mixed = counter.use_tape(self._block.uniform, mixed)
             if must_mix and why_not_mixed and warns:
                 log.warning("Running in float64, with the same answers: %s.", why_not_mixed)
         return counter

@@ -117,12 +117,8 @@ class StripCounter:
 
     def counts(self, u: Tensor) -> tuple[Tensor, Tensor]:
         """Among draws [n, samples], how many fail and how many give NaN: each [designs]."""
-        totals = []
-        for strips in self._in_strips(u):
-            _, failed, nan = self._by_strip(strips)
-            totals.append(torch.stack([failed, nan]).sum(1))
-        failed, nan = sum(totals[1:], totals[0])
-        return failed, nan
+        _, failed, nan = zip(*map(self._by_strip, self._in_strips(u)), strict=True)
+        return torch.cat(failed).sum(0), torch.cat(nan).sum(0)
 
     def first_failures(self, u: Tensor, most: int) -> tuple[Tensor, Tensor]:
         """Which of the draws [n, samples] fail or give NaN.
