@@ -7,6 +7,8 @@ from scipy import stats
 
 import reliability as rel
 from reliability.methods.sampling.crude import counting
+from reliability.numerics.streams import Stream
+from reliability.solvers.worker import Outcome
 from tests.support import array, holds, standard, wind_beta
 
 WIND = rel.load_problem("earth_wind")
@@ -72,13 +74,31 @@ def test_replicates_give_narrower_intervals_that_hold(draws, device):
     )
 
 
-def test_compiled_counts_equal_eager_ones(caplog, request):
+@pytest.mark.parametrize("problem", [WIND, WIND.replace(design={"thickness": 0.2, "fc_mean": 0.4})])
+def test_compiled_counts_equal_eager_ones(problem, caplog, request):
     options = {"samples": 70_000, "device": request.config.getoption("--device") or "cpu"}
     assert torch.equal(
-        rel.monte_carlo(WIND, compile=True, **options).pf,
-        rel.monte_carlo(WIND, compile=False, **options).pf,
+        rel.monte_carlo(problem, compile=True, **options).pf,
+        rel.monte_carlo(problem, compile=False, **options).pf,
     )
     assert "eagerly" not in caplog.text
+
+
+def test_a_solver_is_given_standard_normal_draws(monkeypatch, tmp_path):
+    """Its stored calls are found by these inputs, so its Gumbel variable is not drawn directly."""
+    (tmp_path / "model.py").write_text("def run(load):\n    return load\n")
+    given = []
+
+    def run(_, calls):
+        given.extend(call["load"] for call in calls)
+        return [Outcome(1.0)] * len(calls)
+
+    monkeypatch.setattr(rel.Solver, "run", run)
+    load = rel.Gumbel(mean=1, std=0.2)
+    problem = rel.Problem({"load": load}, "2 - y", models={"y": rel.Solver("model.py:run")})
+    rel.monte_carlo(problem, samples=48, seed=3, precision="mixed")
+    u = Stream(torch.device("cpu"), 3, 0).normal(1, 256)[0]
+    assert given == load.from_normal(u)[:48].tolist()
 
 
 def test_without_a_compiler_it_runs_eagerly_and_says_so_once(monkeypatch, caplog):

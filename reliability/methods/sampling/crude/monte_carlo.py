@@ -76,6 +76,6 @@ def monte_carlo(
                 sampler = BlockSampler(run, block, plan, compiling, precision)
                 answers.append(sampler.sample(advance))
                 precisions += ["mixed" if sampler.is_mixed else "float64"] * block.batch.size
-        answer = Answer.concatenate(answers)
-        used = tuple(precisions)
-        return sampled_result(problem, run.problem, answer, "monte_carlo", precision=used)
+        result = sampled_result(problem, run.problem, Answer.concatenate(answers), "monte_carlo")
+        result.diagnostics["precision"] = tuple(precisions)  # as the last column
+        return result
