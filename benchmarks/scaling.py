@@ -62,6 +62,7 @@ CASES = {  # the usual size, and the work at a size
     "Monte Carlo, designs (500,000 samples)": (50, lambda n: sampled(wind(n), 500_000)),
     "Monte Carlo, variables (1e6 samples)": (10, lambda n: sampled(wide(n), 10**6)),
     "FORM, designs": (100_000, lambda n: partial(rel.form, wind(n))),
+    "FORM, designs, with the problem's construction": (10_000, lambda n: lambda: rel.form(wind(n))),
     "`auto`, designs": (50, lambda n: partial(rel.auto, wind(n))),
     "`auto`, variables": (10, lambda n: partial(rel.auto, wide(n))),
     "`auto`, members of a series": (100, lambda n: partial(rel.auto, series(n))),

@@ -115,12 +115,17 @@ class DesignPointSearch:
     def _probe_in_shared_sets(self, spheres: Spheres) -> None:
         """As `probe` does, with one call for all the designs that have the same probes."""
         count = spheres.radii.shape[1] * spheres.directions.shape[-1]
-        to_follow = self.met_failure.new_empty(len(self.rows), count)
+        to_follow = self.met_failure.new_zeros(len(self.rows), count)
+        explained_from = self._clearly_explained_from(_EXPLAINED)
+        all_met_failure = bool(self.met_failure.all())
         for rows, probes in spheres.shared_sets():
             g = self.surface.values(rows, probes)
-            self.met_failure[rows] |= (g <= 0).any(-1)
+            if not all_met_failure:
+                self.met_failure[rows] |= (g <= 0).any(-1)
             toward = self.points.u[rows, 0] @ probes[:, 0]
-            to_follow[rows] = ~(g > 0) & (toward < self._clearly_explained_from(_EXPLAINED)[rows])
+            is_settled = (g > 0) | (toward >= explained_from[rows])
+            if not bool(is_settled.all()):
+                to_follow[rows] = ~is_settled
         if bool(to_follow.any()):
             self._follow_up(spheres.probes(), to_follow, torch.zeros_like(to_follow), _EXPLAINED)
 
