@@ -22,11 +22,13 @@ DRAWS = ("random", "sobol", "lhs")
 CHUNK = 1 << 16
 _SOLVER_CHUNK = 1 << 8
 _COORDINATES_IN_FULL_CHUNK = 32  # from here on, the chunk halves whenever they double
-# A GPU needs larger chunks to be busy, and each chunk may make the host wait for it.
-_MOST_GPU_NUMBERS = 1 << 24  # in a chunk: 128 MB
-_MOST_GPU_SAMPLES = 1 << 22
-_MOST_GPU_SAMPLES_WITH_TARGET = 1 << 18  # no design can stop within a chunk
-_LEAST_GPU_CHUNKS = 2  # whole ones, so that the history of the estimate has some points
+
+# A long run has larger chunks: threads then wait less for the interpreter, and the host less for
+# a GPU. They are smaller with a target, since no design can stop within a chunk.
+_MOST_NUMBERS = {"cpu": 1 << 20, "cuda": 1 << 24}  # in a larger chunk
+_MOST_SAMPLES = {"cpu": 1 << 17, "cuda": 1 << 22}
+_MOST_SAMPLES_WITH_TARGET = {"cpu": CHUNK, "cuda": 1 << 18}
+_LEAST_WHOLE_CHUNKS = {"cpu": 3, "cuda": 2}  # for threads to share, and for the history
 
 # Sobol and Latin draws are not independent, so their error is the scatter between whole replicates.
 _LEAST_REPLICATES = 16
@@ -52,11 +54,12 @@ class Plan:
         """The plan for at most `samples` draws. Replicates are equal, so they may come to fewer."""
         halvings = (batch.dimensions // _COORDINATES_IN_FULL_CHUNK).bit_length()
         chunk = _SOLVER_CHUNK if batch.external else CHUNK >> halvings
-        if batch.device.type != "cpu" and not batch.external:
+        if not batch.external:
+            kind = batch.device.type
             most = min(
-                _MOST_GPU_SAMPLES_WITH_TARGET if target_cov else _MOST_GPU_SAMPLES,
-                _MOST_GPU_NUMBERS // batch.dimensions,
-                samples // _LEAST_GPU_CHUNKS,
+                (_MOST_SAMPLES_WITH_TARGET if target_cov else _MOST_SAMPLES)[kind],
+                _MOST_NUMBERS[kind] // batch.dimensions,
+                samples // _LEAST_WHOLE_CHUNKS[kind],
             )
             while 2 * chunk <= most:
                 chunk *= 2
