@@ -69,7 +69,15 @@ class StripCounter:
         """
         if not may_have_tape(batch):
             return None
-        trial = trial_draws(batch) if trial is None else trial
+        try:
+            return cls._tried(batch, shape, mixed, trial_draws(batch) if trial is None else trial)
+        except torch.OutOfMemoryError:
+            return None  # the caller's plain way can work in smaller pieces
+
+    @classmethod
+    def _tried(
+        cls, batch: Batch, shape: tuple[int, ...], mixed: bool, trial: Tensor
+    ) -> "StripCounter | None":
         prepared = batch.transform.prepare(trial.view(len(trial), *(1,) * len(shape), -1))
         two_draws = [value[..., :2].clone() for value in prepared]
         tape = record(batch, two_draws, shares_terms=batch.size >= MANY_DESIGNS)
