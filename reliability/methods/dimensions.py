@@ -22,7 +22,7 @@ _GPU_POINTS_AT_ONCE = 1 << 16
 _CPU_POINTS_AT_ONCE = 2048
 _STRUCTURE_POINTS_AT_ONCE = 128  # on a CPU; each sample of a structure is many numbers
 
-_POINTS_IN_CACHE = 1 << 16  # the few tensors that G holds at a time then stay in a CPU's cache
+_POINTS_IN_CACHE = 1 << 17  # the few tensors that G holds at a time then stay in a CPU's cache
 
 
 def are_many(dimensions: int) -> bool:

@@ -27,6 +27,7 @@ from reliability.runtime.records import Record
 from reliability.variables.transform import Transform
 
 _MOST_DESIGNS = 5000  # in a block: enough to hide Python's overhead, and few enough to fill threads
+_MANY_BLOCKS = 16  # past this, half as many still fill the threads, and have less overhead
 _RANDOM_PROBES = 24  # with one each way on every axis, they are the most points held at once
 _MOST_FOR_SORM = 2000  # coordinates: its time grows as their cube, and is then about a minute
 
@@ -146,7 +147,8 @@ def _wants_gradients() -> bool:
 
 def _blocks(run: Run) -> list[slice]:
     n = run.problem.dimensions
-    return run.blocks(n * (2 * n + _RANDOM_PROBES), _MOST_DESIGNS)
+    is_large = run.problem.size >= _MANY_BLOCKS * _MOST_DESIGNS and not run.problem.external
+    return run.blocks(n * (2 * n + _RANDOM_PROBES), _MOST_DESIGNS * (2 if is_large else 1))
 
 
 def _solve_block(
