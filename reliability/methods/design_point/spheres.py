@@ -33,9 +33,11 @@ class Spheres:
     def around(cls, surface: Surface, beta: Tensor, random: Tensor, is_smooth: bool) -> "Spheres":
         """For design points at distances `beta` [designs], with `random` directions [n, count]."""
         batch = surface.batch
+        outer_margin: float = _OUTER_MARGIN
         if is_smooth:
             beta = (beta / _BETA_STEP).ceil() * _BETA_STEP
-        radii = torch.stack([beta + _INNER_MARGIN, _OUTER_FACTOR * beta + _OUTER_MARGIN], -1)
+            outer_margin -= _OUTER_FACTOR * _BETA_STEP / 2  # so that it is no larger on average
+        radii = torch.stack([beta + _INNER_MARGIN, _OUTER_FACTOR * beta + outer_margin], -1)
         radii = radii.clamp(max=U_MAX)
         if batch.dimensions == 1:  # the axis is the only direction
             random = random[:, :0]
