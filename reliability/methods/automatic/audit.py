@@ -36,17 +36,16 @@ def usual_draws(dimensions: int) -> int:
 class Audit(Estimator):
     """Draws for each design until 24 have failed or were NaN, or its calls run out."""
 
-    def __init__(self, batch: Batch, stream: Stream, threads: int = 1) -> None:
+    def __init__(self, batch: Batch, stream: Stream) -> None:
         super().__init__(batch)
         self._stream = stream
-        self._threads = threads
         self._failure_count = torch.zeros_like(self.calls)
         self._first_failures = self.calls.new_zeros(batch.size, batch.dimensions, _ENOUGH_FAILURES)
 
     def sample(self, max_calls: Tensor, target_cov: float | None = None) -> None:
         """It stops by its count of failures, and has no use for `target_cov`."""
         batch = self.batch
-        counter = SharedCounter.of(batch, self._threads)
+        counter = SharedCounter.of(batch)
         round_size, drawn = _DRAWS_A_ROUND, 0
         while True:
             calls_left = max_calls - self.calls

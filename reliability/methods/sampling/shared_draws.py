@@ -9,30 +9,27 @@ from torch import Tensor
 
 from reliability.methods.sampling.crude.strips import MANY_DESIGNS, StripCounter
 from reliability.problem.batch import Batch
-from reliability.runtime.devices import thread_map
 
 # The loop costs as much to set up as a million values of g do. So it is set up again for the
 # designs that are left only once they are this share of those that it counts.
 _SHRINK_AT = 0.7
-_DRAWS_A_TASK = 1 << 14  # of one thread on a CPU
 
 
 class SharedCounter:
     """Counts for any `rows` of a batch, which may only become fewer. `of` makes one."""
 
-    def __init__(self, batch: Batch, counter: StripCounter, threads: int) -> None:
+    def __init__(self, batch: Batch, counter: StripCounter) -> None:
         self._batch = batch
         self._counter = counter
-        self._threads = threads
         self._counted = torch.arange(batch.size, device=batch.device)
 
     @classmethod
-    def of(cls, batch: Batch, threads: int = 1) -> "SharedCounter | None":
+    def of(cls, batch: Batch) -> "SharedCounter | None":
         """None if the designs are too few to gain by it, or the loop cannot run this G."""
         if batch.size < MANY_DESIGNS or batch.models:
             return None
         counter = StripCounter.of(batch, (batch.size,), mixed=True)
-        return cls(batch, counter, threads) if counter else None
+        return cls(batch, counter) if counter else None
 
     def counts(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Among draws [n, samples], how many fail and how many give NaN: each [rows]."""
@@ -44,19 +41,11 @@ class SharedCounter:
         """Which of the draws [n, samples] fail or give NaN.
 
         Returns:
-            How many do, [rows]; and the columns of u of some, with -1 for none: [rows, any number].
-            They are in order, and the first `most` are among them.
+            How many do, [rows]; and the columns of u of the first `most`, in order and filled up
+            with -1: [rows, most].
         """
         places = self._places_of(rows)
-        at_once = _DRAWS_A_TASK if self._threads > 1 else u.shape[-1]
-
-        def find(start: int) -> tuple[Tensor, Tensor]:
-            count, columns = self._counter.first_failures(u[:, start : start + at_once], most)
-            return count, torch.where(columns < 0, -1, columns + start)
-
-        found = list(thread_map(find, range(0, u.shape[-1], at_once), self._threads))
-        count = torch.stack([count for count, _ in found]).sum(0)
-        columns = torch.cat([columns for _, columns in found], -1)
+        count, columns = self._counter.first_failures(u, most)
         return count[places], columns[places]
 
     def _places_of(self, rows: Tensor) -> Tensor:

@@ -83,11 +83,10 @@ def test_auto_finds_a_speck_of_failure_by_plain_draws(region, mass, device):
     assert holds(result, mass + stats.norm.sf(4.6)) and result.pf_low > mass / 2
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_the_audit_of_many_designs_finds_what_plain_evaluation_does(threads, device):
+def test_the_audit_of_many_designs_finds_what_plain_evaluation_does(device):
     problem = standard("b - u1 - 0.1 * u2^2", 2, design={"b": np.linspace(2, 6, 40)})
     batch = StandardProblem(problem, torch.empty(0, device=device).device).batch()
-    audit = Audit(batch, Stream(batch.device, 0), threads if device == "cpu" else 1)
+    audit = Audit(batch, Stream(batch.device, 0))
     audit.sample(torch.full_like(audit.calls, 100_000))
 
     stream = Stream(batch.device, 0)

@@ -169,10 +169,11 @@ def _choose(among: Tensor, count: int, stream: Stream) -> Tensor:
 
     If a design has fewer, they are repeated evenly.
     """
-    lots = stream.uniform(among.shape[1]) + ~among  # below 1 only for those that may be chosen
-    order = lots.topk(min(count, among.shape[1]), largest=False).indices
-    available = among.sum(-1, keepdim=True).clamp(min=1)
-    return order.gather(1, torch.arange(count, device=among.device) % available)
+    order = stream.uniform(among.shape[1]).argsort()  # one shuffle serves all designs
+    so_far = among[:, order].cumsum(-1)
+    available = so_far[:, -1:]
+    ordinals = torch.arange(count, device=among.device) % available.clamp(min=1) + 1
+    return order[torch.searchsorted(so_far, ordinals.minimum(available))]
 
 
 def _estimate(batch: Batch, last: _Level, is_first: bool) -> Estimate:
