@@ -180,7 +180,7 @@ class Batch:
                 g = torch.where(quantities[name].isnan(), math.nan, g)
         if self.sign is None:
             return g
-        return torch.addcmul(_TINY * (1 - self.sign), g, self.sign)
+        return g * self.sign + _TINY * (1 - self.sign)
 
     def outside_range(self, x: dict[str, Tensor]) -> Tensor:
         """Where, at values x of the variables, a model is used outside its range."""

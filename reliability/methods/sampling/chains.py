@@ -68,9 +68,10 @@ def walk(batch: Batch, seeds: Chains, threshold: Tensor, stream: Stream) -> Chai
         proposed = torch.addcmul((1 - sigma**2).sqrt() * u, sigma, z)
         proposed_g = ordered_g(batch, proposed)
         accepted = proposed_g <= threshold
-        u = torch.where(accepted, proposed, u)
+        one_if_accepted = accepted.to(DTYPE)
+        u = torch.lerp(u, proposed, one_if_accepted)  # exactly one or the other, and quickly
         g = torch.where(accepted, proposed_g, g)
-        excess = accepted.to(DTYPE).mean(-1) - TARGET_ACCEPTANCE
+        excess = one_if_accepted.mean(-1) - TARGET_ACCEPTANCE
         scale = (scale * torch.exp(excess / math.sqrt(step))).clamp(max=_LARGEST_SCALE)
         all_u[:, :, step] = u
         all_g.append(g)

@@ -10,9 +10,9 @@ from torch import Tensor
 from reliability.methods.sampling.crude.strips import MANY_DESIGNS, StripCounter
 from reliability.problem.batch import Batch
 
-# The loop costs as much to set up as a million values of g do. So it is set up again for the
-# designs that are left only once they are this share of those that it counts.
-_SHRINK_AT = 0.7
+# The loop costs as much to set up as this many values of g do. So it is set up again, for the
+# designs that are left, only once the others have had as many in vain.
+_VALUES_TO_SET_UP = 2_000_000
 
 
 class SharedCounter:
@@ -22,6 +22,7 @@ class SharedCounter:
         self._batch = batch
         self._counter = counter
         self._counted = torch.arange(batch.size, device=batch.device)
+        self._values_in_vain = 0
 
     @classmethod
     def of(cls, batch: Batch) -> "SharedCounter | None":
@@ -33,7 +34,7 @@ class SharedCounter:
 
     def counts(self, rows: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """Among draws [n, samples], how many fail and how many give NaN: each [rows]."""
-        places = self._places_of(rows)
+        places = self._places_of(rows, u.shape[-1])
         failed, nan = self._counter.counts(u)
         return failed[places], nan[places]
 
@@ -44,14 +45,15 @@ class SharedCounter:
             How many do, [rows]; and the columns of u of the first `most`, in order and filled up
             with -1: [rows, most].
         """
-        places = self._places_of(rows)
+        places = self._places_of(rows, u.shape[-1])
         count, columns = self._counter.first_failures(u, most)
         return count[places], columns[places]
 
-    def _places_of(self, rows: Tensor) -> Tensor:
-        """Those of the `rows` among the designs that the loop counts."""
-        is_worth_it = len(self._counted) - len(rows) >= MANY_DESIGNS
-        if is_worth_it and len(rows) <= _SHRINK_AT * len(self._counted):
+    def _places_of(self, rows: Tensor, samples: int) -> Tensor:
+        """Those of the `rows` among the designs that the loop counts, for so many more samples."""
+        self._values_in_vain += (len(self._counted) - len(rows)) * samples
+        if self._values_in_vain > _VALUES_TO_SET_UP:
+            self._values_in_vain = 0
             smaller = StripCounter.of(self._batch.select(rows), (len(rows),), mixed=True)
             if smaller:
                 self._counter = smaller

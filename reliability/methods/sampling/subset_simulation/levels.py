@@ -16,11 +16,13 @@ Lai (2013), as in `variance_estimators` of the Python package particles.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from reliability.methods.execution import rows_of
 from reliability.methods.sampling.chains import CHAIN_LENGTH, FIRST_SCALE, Chains, ordered_g, walk
 from reliability.methods.sampling.estimate import Estimate, Failures
 from reliability.numerics.intervals import wilson
@@ -111,7 +113,7 @@ def run_levels(
             break
 
         level.probability = level.probability * kept_count / samples
-        level = _next_level(batch, level.select(~ending), kept[~ending], chains, stream)
+        level = _next_level(batch, level, kept, rows_of(~ending), stream)
         run.calls[level.rows] += calls_a_level
     return run
 
@@ -143,7 +145,7 @@ def _lowest_tenth(g: Tensor, chains: int) -> Tensor:
 
     If that tenth ends on a plateau of g that holds most samples, only those below it go on.
     """
-    threshold = g.kthvalue(chains, -1, keepdim=True).values.clamp(min=0)
+    threshold = _kth_lowest(g, chains).clamp(min=0)
     within = g <= threshold
     below = g < threshold
     holds_most = 2 * within.sum(-1, keepdim=True) > g.shape[1]
@@ -151,17 +153,35 @@ def _lowest_tenth(g: Tensor, chains: int) -> Tensor:
     return torch.where(on_plateau, below, within)
 
 
-def _next_level(batch: Batch, level: _Level, kept: Tensor, chains: int, stream: Stream) -> _Level:
-    """Chains from the `kept` samples, within the threshold that parts those from the rest."""
-    highest_kept = level.g.where(kept, -math.inf).amax(-1, keepdim=True)
-    lowest_left = level.g.where(~kept, math.inf).amin(-1, keepdim=True)
+def _kth_lowest(g: Tensor, k: int) -> Tensor:
+    """Of each design, [designs, 1]. On a CPU NumPy finds it several times as fast as torch."""
+    if g.device.type != "cpu":
+        return g.kthvalue(k, -1, keepdim=True).values
+    return torch.from_numpy(np.partition(g.numpy(), k - 1)[:, k - 1 : k])
+
+
+def _next_level(batch: Batch, level: _Level, kept: Tensor, some: Tensor, stream: Stream) -> _Level:
+    """For `some` of a level's designs, chains from the `kept` samples.
+
+    They stay within the threshold that parts those samples from the rest.
+    """
+    g, kept = level.g[some], kept[some]
+    highest_kept = g.where(kept, -math.inf).amax(-1, keepdim=True)
+    lowest_left = g.masked_fill(kept, math.inf).amin(-1, keepdim=True)
     # Just under the first sample left out: that makes the product of the levels unbiased.
     threshold = torch.maximum(highest_kept, lowest_left.nextafter(highest_kept))
-    chosen = _choose(kept, chains, stream)
-    seeds = Chains(level.u.take_along_dim(chosen[None], -1), level.g.gather(1, chosen), level.scale)
-    walked = walk(batch.select(level.rows), seeds, threshold, stream)
-    ancestor = level.ancestor.gather(1, chosen).repeat(1, CHAIN_LENGTH)
-    return replace(level, u=walked.u, g=walked.g, ancestor=ancestor, scale=walked.scale)
+    chosen = _choose(kept, g.shape[1] // CHAIN_LENGTH, stream)
+    seeds = Chains(level.u[:, some[:, None], chosen], g.gather(1, chosen), level.scale[some])
+    walked = walk(batch.select(level.rows[some]), seeds, threshold, stream)
+    return _Level(
+        rows=level.rows[some],
+        u=walked.u,
+        g=walked.g,
+        ancestor=level.ancestor[some[:, None], chosen].repeat(1, CHAIN_LENGTH),
+        probability=level.probability[some],
+        chain_variance=level.chain_variance[some],
+        scale=walked.scale,
+    )
 
 
 def _choose(among: Tensor, count: int, stream: Stream) -> Tensor:
