@@ -34,7 +34,7 @@ class Band:
     def __init__(self, tape: Tape, shape: tuple[int, ...]) -> None:
         self._stage = tape.by_design
         self._shape = shape
-        self._constants = [(value, value) for value in _on_host(tape.constants)]
+        self._constants = [(value, value) for value in on_host(tape.constants)]
         self._known: _Known | None = None
 
     def half_width(self, terms: Sequence[Tensor]) -> Tensor:
@@ -87,7 +87,7 @@ def _widened(low: Array, high: Array) -> tuple[Array, Array]:
     return low - below, high + above
 
 
-def _on_host(tensors: Sequence[Tensor]) -> list[Array]:
+def on_host(tensors: Sequence[Tensor]) -> list[Array]:
     """As arrays, in one transfer."""
     if not tensors:
         return []

@@ -58,13 +58,18 @@ def error_bound(stage: Stage, ranges: Sequence[tuple[Any, Any]]) -> Any:
     Args:
         ranges: The least and the greatest value of each input: numbers, or arrays by design.
     """
+    error = bounds_of(stage, ranges)[0].error
+    return np.where(np.isnan(error), np.inf, error)
+
+
+def bounds_of(stage: Stage, ranges: Sequence[tuple[Any, Any]]) -> list[Bounded]:
+    """Each output of a stage, for those `ranges`. Its error is not finite if it has no bound."""
     with np.errstate(all="ignore"):
         inputs = [_rounded(Bounded(*ends, 0.0), _ARITHMETIC) for ends in ranges]
         values = dict(zip(stage.inputs, inputs, strict=True))
         for step in stage.steps:
             values[step.result] = _RULES[step.name](*(_operand(x, values) for x in step.operands))
-        error = values[stage.outputs[0]].error
-        return np.where(np.isnan(error), np.inf, error)
+    return [values[slot] for slot in stage.outputs]
 
 
 def _operand(operand: Operand, values: dict[Slot, Bounded]) -> Bounded | None:
