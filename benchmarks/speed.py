@@ -1,7 +1,8 @@
-"""Speed beside the peers, in float64 and after imports: python -m benchmarks.speed [section ...]
+"""Speed beside the peers, after imports: python -m benchmarks.speed [section ...]
 
 Sections: sampling, form, rare, training. Each side runs in turn, several times, and its best time
-counts. Rows for CUDA appear by themselves where there is a GPU.
+counts. Rows for CUDA appear by themselves where there is a GPU. Monte Carlo on a grid is in mixed
+precision unless a row says otherwise, and its counts are those of float64.
 """
 
 import ctypes
@@ -76,6 +77,9 @@ def sampling():
         run = partial(rel.monte_carlo, WIND, samples=SAMPLES, device=device)
         first = timed(partial(run, compile=True))
         ours[f"betagrad on {device}, eager"] = partial(run, compile=False)
+        ours[f"betagrad on {device}, eager, all in float64"] = partial(
+            run, compile=False, precision="float64"
+        )
         ours[f"betagrad on {device}, compiled and warm (compiling took {first:.0f} s)"] = partial(
             run, compile=True
         )
@@ -87,7 +91,7 @@ def sampling():
     with tempfile.TemporaryDirectory() as folder:
         table(
             "Monte Carlo, 56 designs × 500,000",
-            race(2, ours, theirs | fused_loop(folder)),
+            race(4, ours, theirs | fused_loop(folder)),
             "OpenTURNS",
         )
     one = WIND.replace(design={"thickness": 0.2, "fc_mean": 0.4})
@@ -100,7 +104,7 @@ def sampling():
     }
     table(
         "Monte Carlo, one design × 500,000",
-        race(8, ours, {"NumPy": partial(peers.numpy_loop, DESIGNS[:1], SAMPLES)}),
+        race(30, ours, {"NumPy": partial(peers.numpy_loop, DESIGNS[:1], SAMPLES)}),
         "NumPy",
     )
 
@@ -114,7 +118,7 @@ def form():
         for d in DEVICES
     }
     best = race(
-        3, ours, {"OpenTURNS": lambda: [peers.openturns_form(*design) for design in DESIGNS]}
+        12, ours, {"OpenTURNS": lambda: [peers.openturns_form(*design) for design in DESIGNS]}
     )
     each = {
         name: 1e6 * s / (len(DESIGNS) if name == "OpenTURNS" else len(grid))
@@ -130,7 +134,7 @@ def rare():
         for m in (rel.importance, rel.line_sampling, rel.auto)
     }
     theirs = {"OpenTURNS": lambda: [peers.openturns_importance(*design) for design in DESIGNS]}
-    table("56 designs to 1% COV", race(2, ours, theirs), "OpenTURNS")
+    table("56 designs to 1% COV", race(6, ours, theirs), "OpenTURNS")
 
 
 def training():

@@ -48,6 +48,8 @@ def _unknown_config(group: str, name: str) -> InputError:
     """The error for an argument such as `method=monte_karlo`."""
     known = sorted(path.stem for path in (CONF / group).glob("*.yaml"))
     hint = " For your own file, use problem_file=." if group == "problem" else ""
+    if group == "method" and name == "line_sampling":  # its name in Python
+        hint = " Write method=line."
     return InputError(f"{unknown(group, name, known)}{hint}")
 
 
@@ -58,6 +60,8 @@ def _unknown_setting(key: str, config_name: str, arguments: list[str]) -> InputE
     section, _, option = key.rpartition(".")
     if section not in _CHOSEN_SECTIONS:
         return unknown("setting", key, known)
+    if option in known and option not in _CHOSEN_SECTIONS:
+        return InputError(f"{key}: {option} is a setting of the whole run. Write {option}=VALUE.")
     options = [
         setting.removeprefix(f"{section}.")
         for setting in known

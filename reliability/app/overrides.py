@@ -12,6 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from reliability.app.quoting import quoted
 from reliability.errors import InputError, located, unknown
+from reliability.paths import CONF
 from reliability.problem.failure_outline import FAILURE_KEYS
 from reliability.problem.file import KEYS
 
@@ -56,6 +57,8 @@ def prepare(arguments: Sequence[str], rank: int) -> list[str]:
     for argument in arguments:
         if argument.startswith("-") or previous in _HYDRA_OPTIONS_WITH_A_VALUE:
             options.append(argument)
+        elif previous.startswith("--") and (CONF / previous[2:]).is_dir() and "=" not in argument:
+            raise InputError(f"write {previous[2:]}={argument}, with no dashes and no space.")
         else:
             setting = _with_quoted_value(_without_shell_quotes(argument), is_sweep)
             settings.append(_as_carried(setting))

@@ -46,6 +46,7 @@ usage: betagrad-simulate [key=value ...] [--multirun]      (in a clone: python s
   problem.KEY=VALUE        change it: 'problem.design.thickness=[0.2,0.3]'; + adds and ~ removes
   check=true               read and check the problem, and show it, without running it
   method=NAME              with its options: method.samples, method.target_cov, method.max_calls
+    method.precision=NAME  of monte_carlo: auto, float64, or mixed, which is float32 where safe
   solve_for=NAME           the least value that reaches target_beta; sizing.values, sizing.bounds
   choose=COLUMN            the design that meets the target with the least of it, or of a formula
     for_each=[A,B]         one choice for each; by default, for each point of design beside a table

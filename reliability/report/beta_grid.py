@@ -22,9 +22,15 @@ def has_text(axis: np.ndarray) -> bool:
     return axis.dtype.kind == "U"
 
 
+_WITH_EXPONENT_FROM = 1e6  # a span reads as 3000, and not as 3e+03
+
+
 def value_text(value: Any, digits: int) -> str:
     """One value of an axis: a number to some significant digits, or a text as it is."""
-    return str(value) if isinstance(value, str) else f"{value:.{digits}g}"
+    if isinstance(value, str):
+        return value
+    is_plain = 10**digits <= abs(value) < _WITH_EXPONENT_FROM
+    return f"{value:.0f}" if is_plain else f"{value:.{digits}g}"
 
 
 def spread(values: np.ndarray, most: int) -> np.ndarray:

@@ -165,6 +165,8 @@ def every_design(
 ) -> Section:
     """The whole table of results, under the plots of β."""
     text = "pf_low and pf_high bound a 95% interval." if layout.has_intervals else ""
+    if "mixed" in result.diagnostics.get("precision", ()):
+        text += " g was worked out in float32, and again in float64 wherever its sign was in doubt."
     if "pf_unseen" in result.diagnostics:
         text += " A failure region less likely than pf_unseen may have escaped every plain draw."
         results = results.copy()

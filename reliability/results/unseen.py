@@ -38,17 +38,23 @@ def unseen_in_words(
         )
     else:
         lead = "Not seen: nothing rules out an isolated way to fail that none of the calls met."
-    option = "method.audit_calls" if methods[0] == "active" else "auto's method.audit_calls"
+    option = "method.audit_calls"
+    if methods[0] != "active":  # the names of auto's routes are those of other methods too
+        option = f"method=auto {option}"
     if target_beta is None:
         return [f"{lead} {_remedy(option, found.max(), unseen.max())}"]
 
     room = pf_of(target_beta) - found
     at_risk = (room > 0) & (unseen > room)
     if not at_risk.any():
-        return [f"{lead} It changes no verdict. To narrow it, raise {option}."]
+        return [f"{lead} It changes no verdict. {_raise(option)}"]
     designs = "the design" if len(methods) == 1 else f"{at_risk.sum():,} of them"
     remedy = _remedy(option, room[at_risk].max(), unseen.max())
     return [f"{lead} It could make {designs} miss the target. {remedy}"]
+
+
+def _raise(option: str) -> str:
+    return f"To narrow it, set {option} to more draws."
 
 
 def _remedy(option: str, wanted: float, unseen: float) -> str:
@@ -58,5 +64,5 @@ def _remedy(option: str, wanted: float, unseen: float) -> str:
     draws = math.ceil(draws / unit) * unit
     narrowed = _RULE_OF_THREE / draws
     if narrowed > unseen / 2:
-        return f"To narrow it, raise {option}."
+        return _raise(option)
     return f"To narrow it to {narrowed:.1g}, set {option}={draws:d}, at one call each."

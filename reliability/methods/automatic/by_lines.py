@@ -88,8 +88,8 @@ def _trial(
     is_settled = (estimate.cov <= trial_cov) & (estimate.nan_count == 0)
     is_settled &= (pf / cdf(-directions.beta).sum(-1)).log().abs() < _NEAR_FORM
     for failures in seen:
-        seldom_drawn = failures.filled & (lines.weights(failures.u) > _SELDOM_DRAWN * pf[:, None])
-        is_settled &= ~seldom_drawn.any(-1)
+        is_seldom_drawn = lines.contribution_at(failures.u) > _SELDOM_DRAWN * pf[:, None]
+        is_settled &= ~(failures.filled & is_seldom_drawn).any(-1)
 
     if target_cov < trial_cov:
         lines.sample(torch.where(is_settled, group.budget.left, lines.calls), target_cov)

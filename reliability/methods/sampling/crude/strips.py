@@ -3,6 +3,12 @@
 The draws are cut into strips. A first pass, in float32 or by a compiled kernel, finds for each
 strip in each design how many g are above zero and how near to zero any comes. A strip is counted
 again, in float64, if it has a NaN or if float32 came within its band of rounding error.
+
+    tape        the limit state as a list of operations (`tape.py`)
+    prepared    the variables' draws, before a design scales or moves them
+    terms       what the tape works out from those once, for all the designs
+    strip       about a thousand draws, which stay in the cache together
+    band        how far float32 can be from float64 in a design (`band.py`)
 """
 
 from collections.abc import Sequence
@@ -114,7 +120,8 @@ class StripCounter:
         error = (self.tape.margin(terms, constants) - g).abs()
         differs = (is_bounded & ~(error <= half_width)).any()
         near = (~(g.abs() > _TRIAL_BANDS * half_width)).sum(-1, dtype=g.dtype)
-        recounted = (near * (STRIP / _TRIAL_BANDS / g.shape[-1])).clamp(max=1).mean()
+        share_in_band = near / _TRIAL_BANDS / g.shape[-1]
+        recounted = (share_in_band * STRIP).clamp(max=1).mean()  # one such draw spoils its strip
         differs, is_too_coarse = torch.stack([differs, recounted > _MOST_RECOUNTED]).tolist()
         if differs:
             return "float32 differed from float64 in a trial"
@@ -140,16 +147,16 @@ class StripCounter:
         start = 0
         for strips in self._in_strips(u):
             prepared, failed, nan = self._by_strip(strips)
-            events = failed + nan
-            before = count + events.cumsum(0) - events
-            wanted = ((events > 0) & (before < most)).nonzero()
-            for strip, design in self._in_pieces(wanted, strips.shape[-1]):
-                is_event = ~(self._in_float64(prepared, strip, design) > 0)
-                pair, sample = is_event.nonzero().T
-                order = before[strip, design][pair] + is_event.cumsum(-1)[pair, sample] - 1
-                place = start + strip[pair] * strips.shape[-1] + sample
-                kept = (order < most).nonzero()[:, 0]
-                places[design[pair[kept]], order[kept]] = place[kept]
+            events = failed + nan  # [strips, designs]
+            earlier = count + events.cumsum(0) - events  # those in all the strips before
+            wanted = ((events > 0) & (earlier < most)).nonzero()
+            width = strips.shape[-1]
+            for strip, design in self._in_pieces(wanted, width):
+                is_event = ~(self._in_float64(prepared, strip, design) > 0)  # [pairs, width]
+                # Each event's number among all those of its design, from 0.
+                number = earlier[strip, design, None] + is_event.cumsum(-1) - 1
+                pair, sample = (is_event & (number < most)).nonzero().T
+                places[design[pair], number[pair, sample]] = start + strip[pair] * width + sample
             count += events.sum(0)
             start += strips[0].numel()
         return count, places
@@ -173,31 +180,41 @@ class StripCounter:
         """The prepared draws; and the counts of failures and of NaN, each [strips, designs]."""
         count, width = strips.shape[1], strips.shape[-1]
         is_whole = width == self._width
-        if is_whole and self.kernel and count <= self.kernel.strips:
+        if is_whole and self.kernel and count <= self.kernel.strips:  # the first pass is compiled
             prepared = self._batch.transform.prepare(self.kernel.padded(strips))
             safe, nearest, terms = self.kernel.run(prepared, *self.kernel_arguments)
             prepared = [value[:count] for value in prepared]
-        else:
-            prepared = self._batch.transform.prepare(strips)
-            if not (is_whole and self.is_mixed):
-                return prepared, *self._all_in_float64(prepared)
-            terms = in_float32(self.tape.shared_terms(prepared))
-            safe, nearest = eager_pass(
-                self.tape, terms, self._constants, self._shape, nearest_to_zero
-            )
+            return prepared, *self._made_sure(prepared, terms, safe[:count], nearest[:count])
 
-        nearest = self._for_each_design(nearest[:count])
+        prepared = self._batch.transform.prepare(strips)
+        if not (is_whole and self.is_mixed):
+            return prepared, *self._all_in_float64(prepared)
+        terms = in_float32(self.tape.shared_terms(prepared))
+        safe, nearest = eager_pass(self.tape, terms, self._constants, self._shape, nearest_to_zero)
+        return prepared, *self._made_sure(prepared, terms, safe, nearest)
+
+    def _made_sure(
+        self, prepared: list[Tensor], terms: list[Tensor], safe_count: Tensor, nearest: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The counts of failures and of NaN, once the strips in doubt have been counted again.
+
+        Args:
+            safe_count: Of g > 0 in the first pass, for each strip in each design.
+            nearest: The least |g| there, or NaN if any g was.
+        """
+        width = prepared[0].shape[-1]
+        nearest = self._for_each_design(nearest)
         is_sure = nearest > self._band.half_width(terms) if self._band else ~nearest.isnan()
         doubtful = (~is_sure).nonzero()
         if len(doubtful) > _MOST_RECOUNTED * is_sure.numel():
-            return prepared, *self._all_in_float64(prepared)
-        failed = width - self._for_each_design(safe[:count]).long()
+            return self._all_in_float64(prepared)
+        failed = width - self._for_each_design(safe_count).long()
         nan = torch.zeros_like(failed)
         for strip, design in self._in_pieces(doubtful, width):
             g = self._in_float64(prepared, strip, design)
             failed[strip, design] = (g <= 0).sum(-1)
             nan[strip, design] = g.isnan().sum(-1)
-        return prepared, failed, nan
+        return failed, nan
 
     def _all_in_float64(self, prepared: list[Tensor]) -> tuple[Tensor, Tensor]:
         """The counts of failures and of NaN, each [strips, designs]."""

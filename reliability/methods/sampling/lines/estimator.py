@@ -1,7 +1,13 @@
 """The line sampling estimate, with twice the lines in each round until it is good enough.
 
-pf is the sum over a design's bundles of lines (`sums.py`), and its error is the scatter between the
-replicates. Lines can agree closely and yet all miss something, so the error also allows for
+A bundle is all the lines of one design in one direction. Each line has a probability P of failing
+and a weight w, and the bundle's part of pf is their weighted mean (`sums.py`). The lines are dealt
+to independent replicates, whose scatter gives the error.
+
+Probabilities are summed as multiples of Φ(-β) of the design's nearest region, here called its unit.
+Their squares would otherwise underflow at a large β.
+
+Lines can agree closely and yet all miss something, so the error also allows for
 
 - the line that stands out most, since one more like it may be just beyond those drawn;
 - a line as likely to fail as the one through the design point, until there are so many lines that
@@ -60,9 +66,11 @@ class LineEstimator(Estimator):
         self._stop_at_nan = stop_at_nan
         self._pattern = across.LinePattern(batch.dimensions, stream)
         self._tolerance = _SOLVER_TOLERANCE if batch.external else _TOLERANCE
-        self._design, self._number = directions.beta.isfinite().nonzero().T  # of each bundle
+        # For each bundle: its design, which of that design's directions it has, and its β.
+        self._design, self._number = directions.beta.isfinite().nonzero().T
         self._beta = directions.beta[self._design, self._number]
-        self._unit = cdf(-directions.beta[:, 0])  # of the sums, for each design
+        self._unit = cdf(-directions.beta[:, 0])  # [designs]
+        # The P of the line through each bundle's design point, in that unit.
         self._through_point = cdf(-self._beta) / self._unit[self._design]
         self._sums = LineSums.zero(self._beta, batch.dimensions)
         self._spread: across.Spread | None = None
@@ -102,7 +110,8 @@ class LineEstimator(Estimator):
         has_room = (sums.lines > 0) & (2 * sums.lines <= min(self.most_lines, _MOST_LINES))
         has_room &= (self._by_design(sums.squares) > 0)[self._design] | (sums.lines < _GIVE_UP)
         wants = has_room & ~is_done[self._design]
-        if target_cov and len(wants) > self.batch.size:
+        has_several_directions = len(wants) > self.batch.size
+        if target_cov and has_several_directions:
             gain = (self._variance_by_bundle() / sums.lines).where(wants, 0.0)
             wants &= gain >= _AS_NOISY * self._greatest_by_design(gain)[self._design]
         price = self._by_design(wants * sums.lines * along.CALLS_A_LINE)
@@ -138,7 +147,11 @@ class LineEstimator(Estimator):
         return along.Bundles(self.batch.select(design), alpha, self._beta[some], z, start)
 
     def _add(self, some: Tensor, z: Tensor, weights: Tensor, traced: along.Traced) -> None:
-        """Add lines to the sums of the bundles `some`."""
+        """Add lines to the sums of the bundles `some`.
+
+        The roots do not tell how much of P is NaN, or lies beyond a surrogate's range. Those shares
+        are taken from the spot checks, which are plain samples along each line.
+        """
         sums, design = self._sums, self._design[some]
         unit = self._unit[design, None]
         sums.add(some, z, weights, traced.probability / unit)
@@ -191,11 +204,13 @@ class LineEstimator(Estimator):
         """The number of lines so far, in all directions: [designs]."""
         return self._by_design(self._sums.lines)
 
-    def weights(self, u: Tensor) -> Tensor:
-        """About the w P of the line through each failure u [designs, n, samples].
+    def contribution_at(self, u: Tensor) -> Tensor:
+        """About what the line through each failure u [designs, n, samples] would count: w · P.
 
-        It takes the line to fail from u onward. On such a line Φ(-c) of a random failure is
-        uniform between 0 and P, and so twice that is P on average.
+        A line that counts far more than pf must be a rare one, or pf would be larger.
+
+        The line fails at u, at the position c, and is taken to fail from some root onward. On
+        average half of its P lies beyond a random failure, so P is about 2 Φ(-c).
         """
         c = self.directions.position_of(u)
         squared_offset = u.square().sum(1) - c**2
@@ -238,10 +253,10 @@ class LineEstimator(Estimator):
         if self.known_failures is None:
             return torch.zeros_like(total)
         filled = self.known_failures.filled
-        weights = self.weights(self.known_failures.u) / self._unit[:, None]
+        counts = self.contribution_at(self.known_failures.u) / self._unit[:, None]
         lines_each = self.lines / self.directions.count
         seldom_from = total * (_SMALL_SHARE * lines_each).clamp(min=_HEAVY)
-        heavy = weights.where(filled & (weights > seldom_from[:, None]), 0.0)
+        heavy = counts.where(filled & (counts > seldom_from[:, None]), 0.0)
         mean_square = total * heavy.sum(-1) / filled.sum(-1).clamp(min=1)
         return mean_square / lines_each
 
