@@ -1,8 +1,8 @@
 """The quick route of `auto`: a few hundred lines, where the limit state is nearly flat.
 
 Lines see little of what lies far to the side of their direction. So they are given only a short
-trial, and it counts only if nothing that other draws have met speaks against it. Any other design
-goes on to importance sampling, whose mixture is fitted to the failures themselves.
+trial, and it counts only if nothing that probes or other draws have met speaks against it.
+Any other design goes on to importance sampling, whose mixture is fitted to the failures themselves.
 """
 
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ _FIRST_LINES = 128  # in each direction: the fewest that can give 1%
 _MOST_LINES = 1024  # in all of them. They take as many calls as a good mixture needs for 1%
 _MOST_DIRECTIONS = 2  # with more, a region that none of them leads to is too likely
 _PROMISING = 3  # times the target, after the first lines: all the lines of a trial gain that much
+_PROBES = 4096  # as many as importance sampling would draw in front of the surface, for 2%
+_MOST_SURPRISING = 1e-3  # of pf, for what only probes have met; their figure for it may be far low
 _TRIAL_SHARE = 1 / 2  # of the calls left
 _USUAL_COV = 0.01  # a design that lines bring to this is theirs, for any finer target too
 
@@ -81,11 +83,15 @@ def _trial(
     trial_cov = max(target_cov, _USUAL_COV)
     lines.begin(_FIRST_LINES, trial_calls, target_cov)
     is_promising = lines.estimate().cov < _PROMISING * trial_cov
-    lines.sample(torch.where(is_promising, trial_calls, lines.calls), trial_cov)
+    for_more_lines = trial_calls - lines.calls
+    is_promising &= bool(is_promising.any()) and lines.probe(_PROBES, group.budget.left)
+    is_promising &= lines.surprising_share < _MOST_SURPRISING
+    max_calls = (lines.calls + for_more_lines * is_promising).minimum(group.budget.left)
+    lines.sample(max_calls, trial_cov)
 
     estimate = lines.estimate()
     pf = estimate.probability
-    is_settled = (estimate.cov <= trial_cov) & (estimate.nan_count == 0)
+    is_settled = is_promising & (estimate.cov <= trial_cov) & (estimate.nan_count == 0)
     is_settled &= (pf / cdf(-directions.beta).sum(-1)).log().abs() < _NEAR_FORM
     for failures in seen:
         is_seldom_drawn = lines.contribution_at(failures.u) > _SELDOM_DRAWN * pf[:, None]

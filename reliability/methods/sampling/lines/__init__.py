@@ -6,6 +6,7 @@ directions.py      the directions, and the part of space that belongs to each
 across.py          where the lines lie
 along.py           the probability of failure on one line
 crossings.py       where a line crosses the limit state
+probes.py          single calls between the lines, for what they all missed
 sums.py            what is kept of the lines of one direction
 estimator.py       the rounds, the estimate and its error
 """

@@ -51,6 +51,13 @@ class Bundles:
     z: Tensor  # where each line passes nearest the origin, [bundles, n, lines]
     start: Tensor | None  # the c from which each line counts, [bundles, lines]; None for all of it
 
+    def select(self, rows: Tensor) -> "Bundles":
+        """Some of these bundles."""
+        start = None if self.start is None else self.start[rows]
+        return Bundles(
+            self.batch.select(rows), self.alpha[rows], self.beta[rows], self.z[rows], start
+        )
+
 
 @dataclass(frozen=True)
 class Spots:

@@ -12,7 +12,7 @@ Lines can agree closely and yet all miss something, so the error also allows for
 - the line that stands out most, since one more like it may be just beyond those drawn;
 - a line as likely to fail as the one through the design point, until there are so many lines that
   one such would hardly matter;
-- failures that other draws have met on lines that are seldom drawn;
+- failures that probes (`probes.py`) or other draws have met on lines that are seldom drawn;
 - what is left in doubt about the roots.
 
 Source: line sampling (Koutsourelakis and others 2004), as in OpenTURNS' `LineSampling`.
@@ -23,7 +23,7 @@ from torch import Tensor
 
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Estimator, Failures
-from reliability.methods.sampling.lines import across, along
+from reliability.methods.sampling.lines import across, along, probes
 from reliability.methods.sampling.lines.across import REPLICATES
 from reliability.methods.sampling.lines.directions import Directions
 from reliability.methods.sampling.lines.sums import LineSums, by_replicate, variance_of_mean
@@ -40,6 +40,10 @@ _SOLVER_TOLERANCE = 2e-3
 _TOLERANCE_OF_TARGET = 0.25  # at most, so that any target can be met
 _MOST_TIGHTENING = 1e-4  # of the tolerance, where pf is a small difference of Φ at two roots
 
+_PROBES_SHARE = 0.5  # of the calls left, at most
+_COPIES_OF_A_PROBE = 3  # held at once: z, u and x
+_LEAST_PROBES = 64  # fewer would show next to nothing
+
 _SMALL_SHARE = 0.01  # of pf: what a line through the design point adds once there are enough
 _GIVE_UP = 1024  # lines of a bundle; if none has met failure by now, none will
 _AS_NOISY = 0.5  # a bundle gets more lines if it gains this share of the most that any does
@@ -49,7 +53,7 @@ _NAN_WORTH_COUNTING = 1e-6  # of Φ(-β); the ends of a line lie far beyond any 
 
 
 class LineEstimator(Estimator):
-    """Lines along the `directions` of each design. Call `begin`, and then `sample`.
+    """Lines along the `directions` of each design. Call `begin`, `probe` and then `sample`.
 
     Attributes:
         most_lines: For each direction.
@@ -64,6 +68,7 @@ class LineEstimator(Estimator):
         self.most_lines = _MOST_LINES
         self.known_failures: Failures | None = None
         self._stop_at_nan = stop_at_nan
+        self._stream = stream
         self._pattern = across.LinePattern(batch.dimensions, stream)
         self._tolerance = _SOLVER_TOLERANCE if batch.external else _TOLERANCE
         # For each bundle: its design, which of that design's directions it has, and its β.
@@ -74,6 +79,10 @@ class LineEstimator(Estimator):
         self._through_point = cdf(-self._beta) / self._unit[self._design]
         self._sums = LineSums.zero(self._beta, batch.dimensions)
         self._spread: across.Spread | None = None
+        # By bundle, in the unit of the sums; see `probes.py`.
+        self._bend = torch.zeros_like(self._beta)
+        self._surprising = torch.zeros_like(self._beta)
+        self._surprising_square = torch.zeros_like(self._beta)
         self._nan_count = torch.zeros_like(self.calls)
         self._nan_point = self.calls.new_zeros(batch.size, batch.dimensions)
 
@@ -88,6 +97,30 @@ class LineEstimator(Estimator):
         if first >= REPLICATES:
             every = torch.arange(len(self._beta), device=self.batch.device)
             self._add_lines(every, 0, first, max_calls)
+
+    def probe(self, count: int, max_calls: Tensor) -> bool:
+        """Look between the first lines, by up to `count` probes for each bundle.
+
+        Returns:
+            Whether the calls allowed it.
+        """
+        allowed = int((_PROBES_SHARE * (max_calls - self.calls) / self.directions.count).min())
+        count = _power_of_two_within(min(count, allowed - probes.TRACED * along.CALLS_A_LINE))
+        if count < _LEAST_PROBES:
+            return False
+        n = self.batch.dimensions
+        pattern = probes.ProbePattern.draw(n, count, self.batch.external, self._stream)
+        numbers = count * (_COPIES_OF_A_PROBE * n + self.directions.beta.shape[1])
+        every = torch.arange(len(self._beta), device=self.batch.device)
+        for some in every.split(max(_NUMBERS_AT_ONCE[every.device.type] // numbers, 1)):
+            found = probes.look_between(self._bundles(some, pattern.z), pattern, self._bend[some])
+            design = self._design[some]
+            self._surprising[some] = found.probability / self._unit[design]
+            self._surprising_square[some] = found.mean_square * self._through_point[some] ** 2
+            self.calls.index_add_(0, design, found.calls)
+            if self.batch.external:
+                self._note_nan(design, found.failed_calls, found.nan_point)
+        return True
 
     def sample(self, max_calls: Tensor, target_cov: float | None = None) -> None:
         """Double the lines of the noisiest bundles, again and again."""
@@ -137,6 +170,9 @@ class LineEstimator(Estimator):
                 lines = self._bundles(some, z)
                 traced = along.trace(lines, fraction, tolerance[self._design[some]], calls_a_line)
                 self._add(some, z, weights, traced)
+                if not start:
+                    bend = probes.bend_of(lines.beta, z, traced.probability)
+                    self._bend[some] = torch.maximum(self._bend[some], bend)
         self.history.add(self.calls, self._total() * self._unit)
 
     def _bundles(self, some: Tensor, along_first_axis: Tensor) -> along.Bundles:
@@ -175,8 +211,12 @@ class LineEstimator(Estimator):
         self._sums.nan[some] += by_replicate(of_nan.sum(1))
         met = (of_nan > _NAN_WORTH_COUNTING).sum((1, 2)).to(of_nan.dtype)
         count = traced.failed_calls if self.batch.external else met
+        self._note_nan(design, count, traced.nan_point())
+
+    def _note_nan(self, design: Tensor, count: Tensor, point: Tensor) -> None:
+        """For some bundles: their designs, their counts of NaN, and a point of each [bundles, n]."""
         self._nan_count.index_add_(0, design, count)
-        self._nan_point[design[count > 0]] = traced.nan_point()[count > 0]
+        self._nan_point[design[count > 0]] = point[count > 0]
 
     # The estimate
 
@@ -203,6 +243,11 @@ class LineEstimator(Estimator):
     def lines(self) -> Tensor:
         """The number of lines so far, in all directions: [designs]."""
         return self._by_design(self._sums.lines)
+
+    @property
+    def surprising_share(self) -> Tensor:
+        """The probability of the failures that only probes have met, over pf: [designs]."""
+        return self._by_design(self._surprising) / self._total()
 
     def contribution_at(self, u: Tensor) -> Tensor:
         """About what the line through each failure u [designs, n, samples] would count: w · P.
@@ -241,7 +286,9 @@ class LineEstimator(Estimator):
         """The variance that stands for lines not yet drawn, [bundles]. `total` is [designs]."""
         one_more = self._through_point / self._sums.lines
         would_matter = one_more > _SMALL_SHARE * total[self._design]
-        return self._sums.mean(self._sums.outlier) ** 2 + (one_more * would_matter) ** 2
+        of_surprises = self._surprising_square / self._sums.lines
+        outlier = self._sums.mean(self._sums.outlier)
+        return outlier**2 + (one_more * would_matter) ** 2 + of_surprises
 
     def _variance_of_known_failures(self, total: Tensor) -> Tensor:
         """What the lines that are seldom drawn add, [designs].

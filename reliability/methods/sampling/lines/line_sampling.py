@@ -23,6 +23,9 @@ from reliability.runtime.records import Record
 
 _DEFAULT_COV = 0.01  # puts β within about 0.005
 _FAR_FROM_FLAT = 2.0  # times the mean, by which one line differs from the rest
+# In each direction. They meet a patch that one line in 300 would, and cost about what the lines do.
+_PROBES = 2048
+_SOLVER_PROBES = 512
 _LEAST_CALLS = 1000  # a pilot, a search, and a line for each replicate
 
 
@@ -113,6 +116,8 @@ def _solve(
     )
     estimator.most_lines = most_lines or estimator.most_lines
     estimator.begin(_first_lines(most_lines, target_cov), group.budget.left, target_cov)
+    count = _SOLVER_PROBES if group.batch.external else _PROBES
+    was_probed = estimator.probe(count, group.budget.left)
 
     check = guide.check or check_where(group, _is_far_from_flat(estimator), estimator.calls)
     estimator.known_failures = check.failures if check else None
@@ -122,7 +127,8 @@ def _solve(
     answer = group.answer(estimate, target_cov, guide.plain_draws)
     if check:
         group.dispute_if_too_low(answer, estimate, check.estimate)
-    answer.doubt_coverage(guide.is_cut_short | (directions.count < guide.directions.count))
+    lacks_directions = directions.count < guide.directions.count
+    answer.doubt_coverage(guide.is_cut_short | lacks_directions | (not was_probed))
     return LineAnswer(answer, estimator.lines.long(), directions.count)
 
 
@@ -130,7 +136,7 @@ def _is_far_from_flat(estimator: LineEstimator) -> Tensor:
     """Where the first lines differ so much that others, not yet drawn, may differ far more."""
     estimate = estimator.estimate()
     share_of_one_line = estimate.largest_weight * estimator.lines
-    return ~(share_of_one_line < _FAR_FROM_FLAT)
+    return ~(share_of_one_line < _FAR_FROM_FLAT) | (estimator.surprising_share > _DEFAULT_COV)
 
 
 def _first_lines(most_lines: int | None, target_cov: float | None) -> int:
