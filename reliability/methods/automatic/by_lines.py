@@ -5,7 +5,7 @@ trial, and it counts only if nothing that probes or other draws have met speaks 
 Any other design goes on to importance sampling, whose mixture is fitted to the failures themselves.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -14,6 +14,7 @@ from reliability.methods.dimensions import are_many
 from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
+from reliability.methods.sampling.importance_sampling.modes import Regions
 from reliability.methods.sampling.importance_sampling.proposal import Located
 from reliability.methods.sampling.lines.along import CALLS_A_LINE
 from reliability.methods.sampling.lines.directions import Directions
@@ -29,6 +30,7 @@ _MOST_DIRECTIONS = 2  # with more, a region that none of them leads to is too li
 _PROMISING = 3  # times the target, after the first lines: all the lines of a trial gain that much
 _PROBES = 4096  # as many as importance sampling would draw in front of the surface, for 2%
 _MOST_SURPRISING = 1e-3  # of pf, for what only probes have met; their figure for it may be far low
+_SHARE_OF_SURPRISE = (0.2, 1.0)  # of the leading region's draws, so that its mode can be fitted
 _TRIAL_SHARE = 1 / 2  # of the calls left
 _USUAL_COV = 0.01  # a design that lines bring to this is theirs, for any finer target too
 
@@ -43,6 +45,20 @@ class LineTrial(Record):
 
     estimate: Estimate
     is_settled: Tensor
+    surprising_share: Tensor  # of pf, for what only the probes have met; zero if that is little
+    surprising_point: Tensor  # one such failure, [designs, n]
+
+    def added_to(self, located: Located) -> Located:
+        """The regions that a mixture must cover, with that of the `surprising_point` too."""
+        is_surprised = self.surprising_share > 0
+        if not bool(is_surprised.any()):
+            return located
+        share = self.surprising_share.clamp(*_SHARE_OF_SURPRISE) * is_surprised
+        regions = Regions(
+            centres=torch.cat([self.surprising_point[:, None], located.regions.centres], 1),
+            share=torch.cat([share[:, None], located.regions.share], 1),
+        )
+        return replace(located, regions=regions)
 
 
 def lines_may_serve(batch: Batch) -> bool:
@@ -62,7 +78,12 @@ def try_lines(
     Args:
         seen: Failures that plain draws and subset simulation have met.
     """
-    trial = LineTrial(Estimate.of(group.batch), torch.zeros_like(located.is_cut_short))
+    trial = LineTrial(
+        estimate=Estimate.of(group.batch),
+        is_settled=torch.zeros_like(located.is_cut_short),
+        surprising_share=torch.zeros_like(located.form_pf),
+        surprising_point=torch.zeros_like(located.regions.centres[:, 0]),
+    )
     directions = Directions.toward(located.regions.centres, located.regions.share > 0)
     can_pay = _TRIAL_SHARE * group.budget.left >= _FIRST_LINES * CALLS_A_LINE * directions.count
     has_design_point = located.form_pf > 0
@@ -99,4 +120,6 @@ def _trial(
 
     if target_cov < trial_cov:
         lines.sample(torch.where(is_settled, group.budget.left, lines.calls), target_cov)
-    return LineTrial(group.settle(lines), is_settled)
+    surprising = lines.surprising_share
+    surprising = surprising.where(surprising >= _MOST_SURPRISING, 0.0)
+    return LineTrial(group.settle(lines), is_settled, surprising, lines.surprising_point)

@@ -175,7 +175,7 @@ def _by_lines_or_mixture(group: DesignGroup, options: Options) -> _Evidence:
 
     def by_mixture(rows: Tensor) -> _Evidence:
         some = group.select(rows)
-        proposal = fit_proposal(some, located.select(rows))
+        proposal = fit_proposal(some, trial.select(rows).added_to(located.select(rows)))
         their_subset, their_audit = subset.select(rows), audit.select(rows)
         return _by_mixture(some, proposal, their_subset, their_audit, options.target_cov)
 

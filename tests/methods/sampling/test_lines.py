@@ -182,3 +182,32 @@ def test_a_near_band_is_not_left_to_the_lines_of_far_members():
     result = rel.line_sampling(standard({"series": ["abs(u1 - 2.41) - 0.01", *members]}, 17))
     assert result.status == ("ok",)
     assert holds(result, 1 - (1 - band) * stats.norm.cdf(4.3) ** 16)
+
+
+def ridge(beta, depth, at, width):
+    """A plane with a narrow ridge toward the origin, far to the side of its design point."""
+    across = np.linspace(-9, 9, 400_001)
+    root = beta - depth * np.exp(-(((across - at) / width) ** 2))
+    pf = integrate.trapezoid(stats.norm.pdf(across) * stats.norm.sf(root), across)
+    return standard(f"{beta} - u1 - {depth} * exp(-((u2 - {at}) / {width})^2)", 2), pf
+
+
+def band_in_front(beta, at, width):
+    def g(u1, u2):
+        return torch.where((u1 - at).abs() < width / 2, -1.0, beta - u1 + 0 * u2)
+
+    pf = stats.norm.sf(beta) + stats.norm.sf(at - width / 2) - stats.norm.sf(at + width / 2)
+    return standard(g, 2), pf
+
+
+@pytest.mark.parametrize("method", [rel.line_sampling, rel.auto])
+@pytest.mark.parametrize(
+    "case",
+    [ridge(5.86, 2.52, 3.45, 0.12), ridge(4.5, 1, 2, 0.05), band_in_front(4, 3.2, 0.004)],
+    ids=["a far ridge", "a near ridge", "a band"],
+)
+def test_what_the_first_lines_all_miss_is_found_or_flagged(method, case):
+    problem, pf = case
+    for seed in range(4):
+        result = method(problem, seed=seed, max_calls=400_000)
+        assert result.status != ("ok",) or float(result.pf) == pytest.approx(pf, rel=0.05)

@@ -83,6 +83,7 @@ class LineEstimator(Estimator):
         self._bend = torch.zeros_like(self._beta)
         self._surprising = torch.zeros_like(self._beta)
         self._surprising_square = torch.zeros_like(self._beta)
+        self._surprising_point = self._beta.new_zeros(len(self._beta), batch.dimensions)
         self._nan_count = torch.zeros_like(self.calls)
         self._nan_point = self.calls.new_zeros(batch.size, batch.dimensions)
 
@@ -117,6 +118,7 @@ class LineEstimator(Estimator):
             design = self._design[some]
             self._surprising[some] = found.probability / self._unit[design]
             self._surprising_square[some] = found.mean_square * self._through_point[some] ** 2
+            self._surprising_point[some] = found.point
             self.calls.index_add_(0, design, found.calls)
             if self.batch.external:
                 self._note_nan(design, found.failed_calls, found.nan_point)
@@ -214,7 +216,7 @@ class LineEstimator(Estimator):
         self._note_nan(design, count, traced.nan_point())
 
     def _note_nan(self, design: Tensor, count: Tensor, point: Tensor) -> None:
-        """For some bundles: their designs, their counts of NaN, and a point of each [bundles, n]."""
+        """For some bundles: their designs, counts of NaN, and a point of each [bundles, n]."""
         self._nan_count.index_add_(0, design, count)
         self._nan_point[design[count > 0]] = point[count > 0]
 
@@ -248,6 +250,12 @@ class LineEstimator(Estimator):
     def surprising_share(self) -> Tensor:
         """The probability of the failures that only probes have met, over pf: [designs]."""
         return self._by_design(self._surprising) / self._total()
+
+    @property
+    def surprising_point(self) -> Tensor:
+        """The weightiest of those failures, [designs, n]."""
+        direction = self._by_direction(self._surprising).argmax(-1)[:, None, None]
+        return self._by_direction(self._surprising_point).take_along_dim(direction, 1)[:, 0]
 
     def contribution_at(self, u: Tensor) -> Tensor:
         """About what the line through each failure u [designs, n, samples] would count: w · P.

@@ -64,13 +64,14 @@ class ProbePattern:
 
 @dataclass
 class Surprises(Record):
-    """Each field is [bundles], but for `nan_point`."""
+    """Each field is [bundles], but for the points."""
 
     probability: Tensor  # of failure before the front, roughly
     mean_square: Tensor  # what that adds to the mean of (w P)² over all lines, over Φ(-β)²
     calls: Tensor
     failed_calls: Tensor  # those at which G was NaN
     nan_point: Tensor  # [bundles, n]
+    point: Tensor  # where the line of the weightiest surprise begins to fail, [bundles, n]
 
 
 def bend_of(beta: Tensor, z: Tensor, probability: Tensor) -> Tensor:
@@ -78,10 +79,15 @@ def bend_of(beta: Tensor, z: Tensor, probability: Tensor) -> Tensor:
 
     Args:
         z: [bundles or 1, n, lines].
-        probability: Of failure on each, [bundles, lines]. It is taken to begin at one root.
+        probability: Of failure on each, [bundles, lines].
     """
-    root = -torch.special.ndtri(probability.clamp(_LEAST_PROBABILITY, 0.5))
-    return (2 * (beta[:, None] - root) / (1 + z.square().sum(1))).amax(-1).clamp(min=0)
+    in_front_of_beta = beta[:, None] - _root_of(probability)
+    return (2 * in_front_of_beta / (1 + z.square().sum(1))).amax(-1).clamp(min=0)
+
+
+def _root_of(probability: Tensor) -> Tensor:
+    """The c of a line that has this probability, if it fails from one root onward."""
+    return -torch.special.ndtri(probability.clamp(_LEAST_PROBABILITY, 0.5))
 
 
 def look_between(bundles: along.Bundles, pattern: ProbePattern, bend: Tensor) -> Surprises:
@@ -93,7 +99,8 @@ def look_between(bundles: along.Bundles, pattern: ProbePattern, bend: Tensor) ->
     g = g_in_pieces(bundles.batch, u.transpose(0, 1))
 
     zero = torch.zeros_like(bundles.beta)
-    found = Surprises(zero, zero.clone(), zero + c.shape[1], zero.clone(), u[..., 0].clone())
+    origin = torch.zeros_like(bundles.alpha)
+    found = Surprises(zero, zero, zero + c.shape[1], zero, origin, origin).clone()
     is_surprise = ~(g > 0)
     if bundles.start is not None:  # the rest is for the lines of other directions
         is_surprise &= (c >= bundles.start) | (g.isnan() & bundles.batch.external)
@@ -130,10 +137,14 @@ def _weighed(
     weight_of_line = across.weight_of(pattern.squared_offset, bundles.alpha.shape[1])
     counts = weight_of_line * torch.maximum(of_line, pdf(c))
     unit = cdf(-bundles.beta)[:, None]
+    weightiest = stands_for.argmax(-1, keepdim=True)
+    begins = torch.minimum(c.gather(1, weightiest), _root_of(of_line.gather(1, weightiest)))
+    point = bundles.z.take_along_dim(weightiest[:, None], -1)[..., 0] + begins * bundles.alpha
     return Surprises(
         probability=stands_for.sum(-1),
         mean_square=(stands_for / unit * (counts / unit)).sum(-1),
         calls=traced.calls + c.shape[1],
         failed_calls=traced.failed_calls,
         nan_point=traced.nan_point(),
+        point=point,
     )
