@@ -29,6 +29,7 @@ from torch import Tensor
 from reliability.methods.automatic import rules
 from reliability.methods.automatic.audit import Audit, Audited, usual_draws
 from reliability.methods.automatic.by_lines import lines_may_serve, try_lines
+from reliability.methods.automatic.evidence import Evidence, from_lines, from_pilot
 from reliability.methods.automatic.rules import Route
 from reliability.methods.dimensions import points_that_fit
 from reliability.methods.execution import rows_of
@@ -37,7 +38,6 @@ from reliability.methods.sampling.estimate import Estimate
 from reliability.methods.sampling.group import DesignGroup, Draws
 from reliability.methods.sampling.importance_sampling.estimator import ImportanceEstimator
 from reliability.methods.sampling.importance_sampling.proposal import (
-    Located,
     Proposal,
     fit_proposal,
 )
@@ -90,29 +90,10 @@ class RoutedAnswer(Record):
     cross_check: Tensor
 
 
-@dataclass
-class _Evidence(Record):
-    """What is known of each design so far. What has not been looked at is zero."""
-
-    route: Tensor
-    estimate: Estimate  # by that route
-    check: Estimate  # by another route
-    audit: Estimate
-    form_pf: Tensor  # Σ Φ(-β) over the design points
-    has_rival_regions: Tensor
-    regions_missed: Tensor  # whether the route is known to leave failures out
-    plain_draws: Tensor  # of all the steps but the pilot
-
-    def finish(self, rows: Tensor, estimate: Estimate) -> None:
-        """Take the final estimate of the designs at `rows`."""
-        self.estimate.update(rows, estimate)
-        self.plain_draws[rows] += estimate.plain_draws
-
-
 def solve(group: DesignGroup, options: Options) -> RoutedAnswer:
     """Take a group, whose pilot is drawn, through the steps above."""
     target_cov = options.target_cov
-    evidence = _from_pilot(group)
+    evidence = from_pilot(group)
     answerable = ~(group.pilot.met_likely_nan & group.stops_at_nan)
     is_rare = rules.needs_rare_event_method(group, target_cov)
 
@@ -130,22 +111,7 @@ def solve(group: DesignGroup, options: Options) -> RoutedAnswer:
     return _conclude(group, evidence, target_cov)
 
 
-def _from_pilot(group: DesignGroup) -> _Evidence:
-    """Step 1."""
-    nothing = Estimate.of(group.batch)
-    return _Evidence(
-        route=torch.full_like(nothing.probability, Route.monte_carlo, dtype=torch.int64),
-        estimate=group.pilot.estimate.clone(),
-        check=nothing,
-        audit=nothing.clone(),
-        form_pf=torch.zeros_like(nothing.probability),
-        has_rival_regions=torch.zeros_like(nothing.probability, dtype=torch.bool),
-        regions_missed=torch.zeros_like(nothing.probability, dtype=torch.bool),
-        plain_draws=torch.zeros_like(nothing.probability),
-    )
-
-
-def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
+def _solve_rare(group: DesignGroup, options: Options) -> Evidence:
     """Step 2. A design whose route is Monte Carlo is left for step 3."""
     if lines_may_serve(group.batch):
         return _by_lines_or_mixture(group, options)
@@ -156,24 +122,25 @@ def _solve_rare(group: DesignGroup, options: Options) -> _Evidence:
     return _by_mixture(group, found.proposal, found.subset, audit, options.target_cov)
 
 
-def _by_lines_or_mixture(group: DesignGroup, options: Options) -> _Evidence:
+def _by_lines_or_mixture(group: DesignGroup, options: Options) -> Evidence:
     """Step 2, where lines may serve."""
     # The audit needs nothing from the other two ways of looking, and so may run beside them.
     reserved = _audit_calls(group, options.audit_calls)
     group.budget.charge(reserved)
-    audit, (search, subset) = side_by_side(
+    audit, explored = side_by_side(
         partial(_audit, group, reserved),
         partial(explore, group, options.gradient, _check_level_size(group)),
         options.threads,
     )
     group.budget.charge(audit.estimate.plain_draws - reserved)
+    search, subset = explored
     assert subset is not None
 
     located = locate(group, search, subset, [audit.failures])
     trial = try_lines(group, located, [audit.failures, subset.failures], options.target_cov)
-    evidence = _from_lines(trial.estimate, located, subset, audit)
+    evidence = from_lines(trial.estimate, located, subset, audit)
 
-    def by_mixture(rows: Tensor) -> _Evidence:
+    def by_mixture(rows: Tensor) -> Evidence:
         some = group.select(rows)
         proposal = fit_proposal(some, trial.select(rows).added_to(located.select(rows)))
         their_subset, their_audit = subset.select(rows), audit.select(rows)
@@ -186,25 +153,9 @@ def _by_lines_or_mixture(group: DesignGroup, options: Options) -> _Evidence:
     return evidence
 
 
-def _from_lines(
-    estimate: Estimate, located: Located, subset: SubsetRun, audit: Audited
-) -> _Evidence:
-    """Step 2b, as if lines had settled every design."""
-    return _Evidence(
-        route=torch.full_like(estimate.probability, Route.line, dtype=torch.int64),
-        estimate=estimate,
-        check=subset.estimate.clone(),
-        audit=audit.estimate.clone(),
-        form_pf=located.form_pf.clone(),
-        has_rival_regions=(located.regions.share > 0).sum(-1) > 1,
-        regions_missed=torch.zeros_like(located.is_cut_short),
-        plain_draws=audit.estimate.plain_draws + located.plain_draws + subset.estimate.plain_draws,
-    )
-
-
 def _by_mixture(
     group: DesignGroup, proposal: Proposal, subset: SubsetRun, audit: Audited, target_cov: float
-) -> _Evidence:
+) -> Evidence:
     """Steps 2c and 2d."""
     stream = group.stream(Draws.importance)
     importance = ImportanceEstimator(group.batch, proposal.density, stream, group.stops_at_nan)
@@ -227,7 +178,7 @@ def _by_mixture(
     max_calls = torch.where(route == Route.importance, group.budget.left, importance.calls)
     importance.sample(max_calls, target_cov)
     estimate = group.settle(importance)
-    evidence = _Evidence(
+    evidence = Evidence(
         route=route,
         estimate=estimate,
         check=subset.estimate,
@@ -290,7 +241,7 @@ def _by_monte_carlo(group: DesignGroup, nothing_failed: Tensor, target_cov: floa
     return group.settle(estimator)
 
 
-def _check_again_where_in_doubt(group: DesignGroup, evidence: _Evidence) -> None:
+def _check_again_where_in_doubt(group: DesignGroup, evidence: Evidence) -> None:
     """Step 4. The first check is small, and now and then it is far off by chance."""
     level_size = _SECOND_CHECK_FACTOR * _check_level_size(group)
     can_pay = group.budget.left > _SECOND_CHECK_LEVELS * level_size
@@ -304,7 +255,7 @@ def _check_again_where_in_doubt(group: DesignGroup, evidence: _Evidence) -> None
         evidence.check.update(rows, second.estimate())
 
 
-def _conclude(group: DesignGroup, evidence: _Evidence, target_cov: float) -> RoutedAnswer:
+def _conclude(group: DesignGroup, evidence: Evidence, target_cov: float) -> RoutedAnswer:
     """Step 5."""
     # The answer comes disputed if the pilot found far more.
     answer = group.answer(evidence.estimate, target_cov, evidence.plain_draws)
@@ -316,7 +267,7 @@ def _conclude(group: DesignGroup, evidence: _Evidence, target_cov: float) -> Rou
     return RoutedAnswer(answer, evidence.route, cross_check)
 
 
-def _check_disagrees(group: DesignGroup, evidence: _Evidence) -> Tensor:
+def _check_disagrees(group: DesignGroup, evidence: Evidence) -> Tensor:
     return rules.check_disagrees(
         evidence.estimate,
         evidence.route,

@@ -2,10 +2,7 @@
 
 A bundle is all the lines of one design in one direction. Each line has a probability P of failing
 and a weight w, and the bundle's part of pf is their weighted mean (`sums.py`). The lines are dealt
-to independent replicates, whose scatter gives the error.
-
-Probabilities are summed as multiples of Φ(-β) of the design's nearest region, here called its unit.
-Their squares would otherwise underflow at a large β.
+to independent replicates, whose scatter gives the error. `bundle_list.py` has the unit of the sums.
 
 Lines can agree closely and yet all miss something, so the error also allows for
 
@@ -25,6 +22,7 @@ from reliability.methods.execution import rows_of
 from reliability.methods.sampling.estimate import Estimate, Estimator, Failures
 from reliability.methods.sampling.lines import across, along, probes
 from reliability.methods.sampling.lines.across import REPLICATES
+from reliability.methods.sampling.lines.bundle_list import BundleList
 from reliability.methods.sampling.lines.directions import Directions
 from reliability.methods.sampling.lines.sums import LineSums, by_replicate, variance_of_mean
 from reliability.numerics.normal import cdf
@@ -71,19 +69,16 @@ class LineEstimator(Estimator):
         self._stream = stream
         self._pattern = across.LinePattern(batch.dimensions, stream)
         self._tolerance = _SOLVER_TOLERANCE if batch.external else _TOLERANCE
-        # For each bundle: its design, which of that design's directions it has, and its β.
-        self._design, self._number = directions.beta.isfinite().nonzero().T
-        self._beta = directions.beta[self._design, self._number]
-        self._unit = cdf(-directions.beta[:, 0])  # [designs]
-        # The P of the line through each bundle's design point, in that unit.
-        self._through_point = cdf(-self._beta) / self._unit[self._design]
-        self._sums = LineSums.zero(self._beta, batch.dimensions)
+        self._bundles = BundleList(batch, directions)
+        self._sums = LineSums.zero(self._bundles.beta, batch.dimensions)
         self._spread: across.Spread | None = None
         # By bundle, in the unit of the sums; see `probes.py`.
-        self._bend = torch.zeros_like(self._beta)
-        self._surprising = torch.zeros_like(self._beta)
-        self._surprising_square = torch.zeros_like(self._beta)
-        self._surprising_point = self._beta.new_zeros(len(self._beta), batch.dimensions)
+        self._bend = torch.zeros_like(self._bundles.beta)
+        self._surprising = torch.zeros_like(self._bundles.beta)
+        self._surprising_square = torch.zeros_like(self._bundles.beta)
+        self._surprising_point = self._bundles.beta.new_zeros(
+            len(self._bundles.beta), batch.dimensions
+        )
         self._nan_count = torch.zeros_like(self.calls)
         self._nan_point = self.calls.new_zeros(batch.size, batch.dimensions)
 
@@ -96,8 +91,7 @@ class LineEstimator(Estimator):
         affordable = int((max_calls / (along.CALLS_A_LINE * self.directions.count)).min())
         first = _power_of_two_within(min(lines, affordable, self.most_lines))
         if first >= REPLICATES:
-            every = torch.arange(len(self._beta), device=self.batch.device)
-            self._add_lines(every, 0, first, max_calls)
+            self._add_lines(self._bundles.every, 0, first, max_calls)
 
     def probe(self, count: int, max_calls: Tensor) -> bool:
         """Look between the first lines, by up to `count` probes for each bundle.
@@ -105,6 +99,7 @@ class LineEstimator(Estimator):
         Returns:
             Whether the calls allowed it.
         """
+        listed = self._bundles
         allowed = int((_PROBES_SHARE * (max_calls - self.calls) / self.directions.count).min())
         count = _power_of_two_within(min(count, allowed - probes.TRACED * along.CALLS_A_LINE))
         if count < _LEAST_PROBES:
@@ -112,12 +107,12 @@ class LineEstimator(Estimator):
         n = self.batch.dimensions
         pattern = probes.ProbePattern.draw(n, count, self.batch.external, self._stream)
         numbers = count * (_COPIES_OF_A_PROBE * n + self.directions.beta.shape[1])
-        every = torch.arange(len(self._beta), device=self.batch.device)
+        every = listed.every
         for some in every.split(max(_NUMBERS_AT_ONCE[every.device.type] // numbers, 1)):
-            found = probes.look_between(self._bundles(some, pattern.z), pattern, self._bend[some])
-            design = self._design[some]
-            self._surprising[some] = found.probability / self._unit[design]
-            self._surprising_square[some] = found.mean_square * self._through_point[some] ** 2
+            found = probes.look_between(listed.lines_of(some, pattern.z), pattern, self._bend[some])
+            design = listed.design[some]
+            self._surprising[some] = found.probability / listed.unit[design]
+            self._surprising_square[some] = found.mean_square * listed.through_point[some] ** 2
             self._surprising_point[some] = found.point
             self.calls.index_add_(0, design, found.calls)
             if self.batch.external:
@@ -135,30 +130,31 @@ class LineEstimator(Estimator):
 
     def _wants_more(self, max_calls: Tensor, target_cov: float | None) -> Tensor:
         """Which bundles should have their lines doubled, and can pay for it: [bundles]."""
+        listed = self._bundles
         sums, total = self._sums, self._total()
         is_done = (self._cov() <= target_cov) if target_cov else torch.zeros_like(total).bool()
         if self._stop_at_nan and self.batch.external:
             is_done |= self._nan_count > 0
         elif self._stop_at_nan:
-            is_done |= self._by_design(sums.mean(sums.nan)) > _HOPELESS_NAN_SHARE * total
+            is_done |= listed.by_design(sums.mean(sums.nan)) > _HOPELESS_NAN_SHARE * total
 
         has_room = (sums.lines > 0) & (2 * sums.lines <= min(self.most_lines, _MOST_LINES))
-        has_room &= (self._by_design(sums.squares) > 0)[self._design] | (sums.lines < _GIVE_UP)
-        wants = has_room & ~is_done[self._design]
-        has_several_directions = len(wants) > self.batch.size
-        if target_cov and has_several_directions:
+        has_room &= (listed.by_design(sums.squares) > 0)[listed.design] | (sums.lines < _GIVE_UP)
+        wants = has_room & ~is_done[listed.design]
+        if target_cov and not listed.has_one_each:
             gain = (self._variance_by_bundle() / sums.lines).where(wants, 0.0)
-            wants &= gain >= _AS_NOISY * self._greatest_by_design(gain)[self._design]
-        price = self._by_design(wants * sums.lines * along.CALLS_A_LINE)
-        return wants & (self.calls + price <= max_calls)[self._design]
+            wants &= gain >= _AS_NOISY * listed.greatest_by_design(gain)[listed.design]
+        price = listed.by_design(wants * sums.lines * along.CALLS_A_LINE)
+        return wants & (self.calls + price <= max_calls)[listed.design]
 
     def _add_lines(self, bundles: Tensor, start: int, stop: int, max_calls: Tensor) -> None:
         """Trace the lines from `start` to `stop` of some bundles, in pieces that fit the device."""
-        design = self._design[bundles]
+        listed = self._bundles
+        design = listed.design[bundles]
         new_lines = (stop - start) * torch.bincount(design, minlength=self.batch.size)
         calls_a_line = int(((max_calls - self.calls) / new_lines)[design].min())
         # Where pf is far below Φ(-β) it may lie in a thin band, which needs its roots more exactly.
-        tightening = self._total() if start else torch.ones_like(self._unit)
+        tightening = self._total() if start else torch.ones_like(listed.unit)
         tolerance = self._tolerance * tightening.clamp(_MOST_TIGHTENING, 1)
 
         numbers = along.NUMBERS_A_LINE * self.batch.dimensions + self.directions.beta.shape[1]
@@ -169,20 +165,13 @@ class LineEstimator(Estimator):
             for some in bundles.split(fit // lines_at_once):
                 spread = None if self._spread is None else self._spread.select(some)
                 z, weights = across.placed(pattern, spread)
-                lines = self._bundles(some, z)
-                traced = along.trace(lines, fraction, tolerance[self._design[some]], calls_a_line)
+                lines = listed.lines_of(some, z)
+                traced = along.trace(lines, fraction, tolerance[listed.design[some]], calls_a_line)
                 self._add(some, z, weights, traced)
                 if not start:
                     bend = probes.bend_of(lines.beta, z, traced.probability)
                     self._bend[some] = torch.maximum(self._bend[some], bend)
-        self.history.add(self.calls, self._total() * self._unit)
-
-    def _bundles(self, some: Tensor, along_first_axis: Tensor) -> along.Bundles:
-        design, number = self._design[some], self._number[some]
-        alpha = self.directions.alpha[design, number]
-        z = across.turned_toward(alpha, along_first_axis)
-        start = self.directions.start_of_cone(design, number, z)
-        return along.Bundles(self.batch.select(design), alpha, self._beta[some], z, start)
+        self.history.add(self.calls, self._total() * listed.unit)
 
     def _add(self, some: Tensor, z: Tensor, weights: Tensor, traced: along.Traced) -> None:
         """Add lines to the sums of the bundles `some`.
@@ -190,8 +179,8 @@ class LineEstimator(Estimator):
         The roots do not tell how much of P is NaN, or lies beyond a surrogate's range. Those shares
         are taken from the spot checks, which are plain samples along each line.
         """
-        sums, design = self._sums, self._design[some]
-        unit = self._unit[design, None]
+        sums, design = self._sums, self._bundles.design[some]
+        unit = self._bundles.unit[design, None]
         sums.add(some, z, weights, traced.probability / unit)
         scaled = weights / unit
         sums.doubt[some] += (traced.doubt * scaled).sum(-1)
@@ -208,7 +197,7 @@ class LineEstimator(Estimator):
 
     def _add_nan(self, some: Tensor, traced: along.Traced, scaled: Tensor) -> None:
         """Note the probability of NaN, how often it was met, and the likeliest such point."""
-        spots, design = traced.spots, self._design[some]
+        spots, design = traced.spots, self._bundles.design[some]
         of_nan = spots.probability * scaled[:, None] * spots.g.isnan()
         self._sums.nan[some] += by_replicate(of_nan.sum(1))
         met = (of_nan > _NAN_WORTH_COUNTING).sum((1, 2)).to(of_nan.dtype)
@@ -224,18 +213,19 @@ class LineEstimator(Estimator):
 
     def estimate(self) -> Estimate:
         """From the sums so far. Lines give no bound on a probability that they did not meet."""
+        listed = self._bundles
         sums, total = self._sums, self._total()
-        squares = self._by_design(sums.mean(sums.squares) / sums.weight.sum(-1))
-        outside = self._by_design(sums.mean(sums.spot_outside))
-        nan = self._by_design(sums.mean(sums.nan))
+        squares = listed.by_design(sums.mean(sums.squares) / sums.weight.sum(-1))
+        outside = listed.by_design(sums.mean(sums.spot_outside))
+        nan = listed.by_design(sums.mean(sums.nan))
         return Estimate.of(
             self.batch,
-            probability=total * self._unit,
+            probability=total * listed.unit,
             cov=self._cov(),
             effective_samples=total**2 / squares,
             upper_bound=torch.ones_like(total),
-            largest_weight=self._greatest_by_design(sums.mean(sums.outlier)) / total,
-            outside_share=outside / self._by_design(sums.mean(sums.spot_event)),
+            largest_weight=listed.greatest_by_design(sums.mean(sums.outlier)) / total,
+            outside_share=outside / listed.by_design(sums.mean(sums.spot_event)),
             nan_share=(nan / total).nan_to_num().clamp(0, 1),
             nan_count=self._nan_count.clone(),
             nan_point=self._nan_point.clone(),
@@ -244,18 +234,18 @@ class LineEstimator(Estimator):
     @property
     def lines(self) -> Tensor:
         """The number of lines so far, in all directions: [designs]."""
-        return self._by_design(self._sums.lines)
+        return self._bundles.by_design(self._sums.lines)
 
     @property
     def surprising_share(self) -> Tensor:
         """The probability of the failures that only probes have met, over pf: [designs]."""
-        return self._by_design(self._surprising) / self._total()
+        return self._bundles.by_design(self._surprising) / self._total()
 
     @property
     def surprising_point(self) -> Tensor:
         """The weightiest of those failures, [designs, n]."""
-        direction = self._by_direction(self._surprising).argmax(-1)[:, None, None]
-        return self._by_direction(self._surprising_point).take_along_dim(direction, 1)[:, 0]
+        direction = self._bundles.by_direction(self._surprising).argmax(-1)[:, None, None]
+        return self._bundles.by_direction(self._surprising_point).take_along_dim(direction, 1)[:, 0]
 
     def contribution_at(self, u: Tensor) -> Tensor:
         """About what the line through each failure u [designs, n, samples] would count: w · P.
@@ -271,17 +261,18 @@ class LineEstimator(Estimator):
 
     def _total(self) -> Tensor:
         """The estimate in the unit of the sums, [designs]. Spot checks could take it below zero."""
-        return self._by_design(self._sums.mean(self._sums.event)).clamp(min=0)
+        return self._bundles.by_design(self._sums.mean(self._sums.event)).clamp(min=0)
 
     def _cov(self) -> Tensor:
         """Of each design, with every allowance that the top of this file lists."""
+        listed = self._bundles
         sums, total = self._sums, self._total()
         # All bundles share one pattern of lines, so their deviations are added before squaring.
-        variance = variance_of_mean(self._by_design(sums.deviations(sums.event)))
-        variance += variance_of_mean(self._by_design(sums.deviations(sums.nan)))
-        variance += self._by_design(self._allowance(total))
+        variance = variance_of_mean(listed.by_design(sums.deviations(sums.event)))
+        variance += variance_of_mean(listed.by_design(sums.deviations(sums.nan)))
+        variance += listed.by_design(self._allowance(total))
         variance += self._variance_of_known_failures(total)
-        variance += self._by_design(sums.mean(sums.doubt)) ** 2
+        variance += listed.by_design(sums.mean(sums.doubt)) ** 2
         return (variance / total**2 + self._tolerance**2).sqrt()
 
     def _variance_by_bundle(self) -> Tensor:
@@ -292,8 +283,8 @@ class LineEstimator(Estimator):
 
     def _allowance(self, total: Tensor) -> Tensor:
         """The variance that stands for lines not yet drawn, [bundles]. `total` is [designs]."""
-        one_more = self._through_point / self._sums.lines
-        would_matter = one_more > _SMALL_SHARE * total[self._design]
+        one_more = self._bundles.through_point / self._sums.lines
+        would_matter = one_more > _SMALL_SHARE * total[self._bundles.design]
         of_surprises = self._surprising_square / self._sums.lines
         outlier = self._sums.mean(self._sums.outlier)
         return outlier**2 + (one_more * would_matter) ** 2 + of_surprises
@@ -308,27 +299,12 @@ class LineEstimator(Estimator):
         if self.known_failures is None:
             return torch.zeros_like(total)
         filled = self.known_failures.filled
-        counts = self.contribution_at(self.known_failures.u) / self._unit[:, None]
+        counts = self.contribution_at(self.known_failures.u) / self._bundles.unit[:, None]
         lines_each = self.lines / self.directions.count
         seldom_from = total * (_SMALL_SHARE * lines_each).clamp(min=_HEAVY)
         heavy = counts.where(filled & (counts > seldom_from[:, None]), 0.0)
         mean_square = total * heavy.sum(-1) / filled.sum(-1).clamp(min=1)
         return mean_square / lines_each
-
-    def _by_design(self, by_bundle: Tensor) -> Tensor:
-        """[bundles, ...] summed to [designs, ...]."""
-        if len(by_bundle) == self.batch.size:  # one bundle each
-            return by_bundle
-        return self._by_direction(by_bundle).sum(1)
-
-    def _greatest_by_design(self, by_bundle: Tensor) -> Tensor:
-        return self._by_direction(by_bundle).amax(1)
-
-    def _by_direction(self, by_bundle: Tensor) -> Tensor:
-        """[bundles, ...] as [designs, directions, ...], with zero for an unused direction."""
-        table = by_bundle.new_zeros(*self.directions.beta.shape, *by_bundle.shape[1:])
-        table[self._design, self._number] = by_bundle
-        return table
 
 
 def _power_of_two_within(count: int) -> int:
