@@ -37,17 +37,18 @@ def open_with_three_searches(
         origin: What `look_at_origin` shows, if the caller has already looked.
 
     Returns:
-        The distance that sets the scale of the probes, [designs]; and whether G is smooth.
+        The distance that sets the scale of the probes, [designs]; and whether G is known to be
+        linear in the random variables.
     """
     surface, points = search.surface, search.points
     may_try = can_be_smooth(surface.batch, surface.gradient)
     may_try = may_try and shortcut.is_worth_trying(surface, search.iterations)
     rows = search.rows
-    is_smooth = False
+    is_straight = False
     if may_try:
         origin = origin or look_at_origin(surface.batch, surface.gradient)
-        is_smooth = origin.is_smooth
-        if is_smooth:
+        is_straight = origin.is_straight
+        if origin.is_smooth:
             rows = _take_shortcut(search, random, origin)
     if len(rows):
         search.search_from(rows, search.origin()[:, : len(rows)])
@@ -57,7 +58,7 @@ def open_with_three_searches(
     if len(rows):
         starts = _further_starts(points.u[rows, 0].T, beta[rows], random)
         search.search_from(rows.repeat_interleave(2), starts.flatten(1), _RESTART_ITERATIONS)
-    return beta, is_smooth
+    return beta, is_straight
 
 
 def _take_shortcut(search: "DesignPointSearch", random: Tensor, origin: Origin) -> Tensor:

@@ -100,9 +100,9 @@ class DesignPointSearch:
         batch, points = self.surface.batch, self.points
         random = Stream(batch.device, 0).normal(batch.dimensions, _RANDOM_DIRECTIONS)
         random = random / length(random)
-        beta, is_smooth = open_with_three_searches(self, random, origin)
+        beta, is_straight = open_with_three_searches(self, random, origin)
 
-        spheres = Spheres.around(self.surface, beta, random, is_smooth)
+        spheres = Spheres.around(self.surface, beta, random, is_straight)
         if spheres.are_worth_sharing():
             self._probe_in_shared_sets(spheres)
         else:

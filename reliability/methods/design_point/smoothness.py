@@ -2,8 +2,9 @@
 
 A `min`, an `abs` or a comparison may join several ways to fail, and a sine may repeat one. Each
 then has a design point of its own, perhaps close beside another, which only a guarded search of
-full length has a fair chance to meet. Sums, products, powers and the like rarely do that. Only
-operations on the random variables count: a choice of formula by a design parameter does not.
+full length has a fair chance to meet. Sums, products, powers and the like can do that too, if they
+bend a variable more than once (`bends.py`). Only operations on the random variables count: a choice
+of formula by a design parameter does not.
 
 The same watch shows what autograd sees. If a name passes through smooth operations alone, and the
 function never looks at a value, then it runs those same operations at every point. No part of the
@@ -18,11 +19,13 @@ import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from reliability.methods.design_point.bends import Bends
 from reliability.methods.design_point.planes import (
     MOST_FOR_DIFFERENCES,
     ROUGH_STEP,
     with_neighbours,
 )
+from reliability.methods.design_point.probe_directions import axes_both_ways
 from reliability.numerics.normal import DTYPE
 from reliability.problem.batch import Batch
 
@@ -39,6 +42,7 @@ _SMOOTH = frozenset(
 _ABOUT_SHAPE = frozenset(
     ["shape", "ndim", "dtype", "device", "size", "dim", "numel", "len", "is_floating_point"]
 )
+_FAR_FROM_ZERO = 8.0  # in u: a pole or a turn beyond this has no share of any pf that matters
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Origin:
     g: Tensor  # [designs]
     rough_gradient: Tensor | None = None  # [n, designs], if the coordinates are few
     is_smooth: bool = False
+    is_straight: bool = False  # smooth, and linear in the random variables
     in_full_view: frozenset[str] = frozenset()  # names of which autograd can miss nothing
 
     def times(self, sign: Tensor) -> "Origin":
@@ -66,14 +71,17 @@ def look_at_origin(batch: Batch, gradient: str) -> Origin:
         u = with_neighbours(u, ROUGH_STEP).mT
     x = batch.transform(u)
     named = {**x, **batch.values}
-    with torch.enable_grad(), _Watching(named) as watching:  # so that a `no_grad` inside shows
+    bends = Bends(x)
+    with torch.enable_grad(), _Watching(named, bends) as watching:  # so that a `no_grad` shows
         g = batch.margin(x)
     saw_all = not watching.lost_sight and watching.has_seen(g)
     g = g.detach().expand(batch.size, u.shape[-1]).T.contiguous()
+    is_smooth = watching.in_doubt.isdisjoint(x) and not bends.are_too_many
     return Origin(
         g=g[0],
         rough_gradient=(g[1:] - g[0]) / ROUGH_STEP if are_few else None,
-        is_smooth=watching.in_doubt.isdisjoint(x),
+        is_smooth=is_smooth and _keep_their_signs(batch, bends.must_keep_sign),
+        is_straight=is_smooth and bends.are_none,
         in_full_view=frozenset(named) - watching.in_doubt if saw_all else frozenset(),
     )
 
@@ -85,16 +93,25 @@ def can_be_smooth(batch: Batch, gradient: str) -> bool:
     return not batch.dependence.parents and not batch.dependence.bends(batch.names_used)
 
 
+def _keep_their_signs(batch: Batch, names: set[str]) -> bool:
+    """Whether these variables stay clear of zero, far out along every axis of u."""
+    if not names:
+        return True
+    x = batch.transform(_FAR_FROM_ZERO * axes_both_ways(batch)[:, None])
+    return all(bool((x[name] > 0).all() | (x[name] < 0).all()) for name in names)
+
+
 class _Watching(TorchFunctionMode):
-    """Follows the `named` tensors through every tensor operation.
+    """Follows the `named` tensors through every tensor operation, and tells `bends` of each.
 
     Attributes:
         in_doubt: The names that have met an operation which is not known to be smooth.
         lost_sight: Whether a value has left torch, or a tensor has come from somewhere unseen.
     """
 
-    def __init__(self, named: Mapping[str, Tensor]) -> None:
+    def __init__(self, named: Mapping[str, Tensor], bends: Bends) -> None:
         super().__init__()
+        self._bends = bends
         self.in_doubt: set[str] = set()
         self.lost_sight = False
         self._names_in: dict[int, frozenset[str]] = {}  # by the id of each tensor seen
@@ -125,6 +142,8 @@ class _Watching(TorchFunctionMode):
         keeps_gradient = torch.is_grad_enabled() and all(x.is_floating_point() for x in outputs)
         if not is_smooth or not keeps_gradient:
             self.in_doubt |= names
+        else:
+            self._bends.follow(operation, list(_operands_in([*args, *kwargs.values()])), outputs)
         for tensor in outputs:
             if self.has_seen(tensor):  # written in place, and so into any view of it too
                 self.in_doubt |= names - self._names_of(tensor)
@@ -139,9 +158,13 @@ def _name_of(func: Any) -> str:
     return getattr(func.__self__ if is_property else func, "__name__", "").strip("_")
 
 
-def _tensors_in(values: list[Any] | tuple[Any, ...]) -> Iterator[Tensor]:
+def _operands_in(values: list[Any] | tuple[Any, ...]) -> Iterator[Any]:
     for value in values:
-        if isinstance(value, Tensor):
+        if isinstance(value, list | tuple):
+            yield from _operands_in(value)
+        else:
             yield value
-        elif isinstance(value, list | tuple):
-            yield from _tensors_in(value)
+
+
+def _tensors_in(values: list[Any]) -> Iterator[Tensor]:
+    return (value for value in _operands_in(values) if isinstance(value, Tensor))

@@ -15,8 +15,9 @@ from reliability.numerics.normal import U_MAX
 _INNER_MARGIN = 1.5  # beyond β: takes in the rivals that have a share of pf
 _OUTER_FACTOR, _OUTER_MARGIN = 2.5, 3  # far out, a rival shows even to a probe well off its axis
 
-# For a smooth G, β is rounded up to a multiple of this. Designs then share their probes, and with
-# them the transform, which is most of the work.
+# Where G is linear in its variables, β is rounded up to a multiple of this. Designs then share
+# their probes, and with them the transform, which is most of the work. A bent G keeps its own
+# radii, since it may have a narrow region of failure or of NaN that a larger sphere would pass.
 _BETA_STEP = 0.5
 _LEAST_SHARING = 200  # designs for each set of probes, to pay for a call of its own
 
@@ -30,11 +31,11 @@ class Spheres:
     may_be_shared: bool  # by designs of the same radii
 
     @classmethod
-    def around(cls, surface: Surface, beta: Tensor, random: Tensor, is_smooth: bool) -> "Spheres":
+    def around(cls, surface: Surface, beta: Tensor, random: Tensor, is_straight: bool) -> "Spheres":
         """For design points at distances `beta` [designs], with `random` directions [n, count]."""
         batch = surface.batch
         outer_margin: float = _OUTER_MARGIN
-        if is_smooth:
+        if is_straight:
             beta = (beta / _BETA_STEP).ceil() * _BETA_STEP
             outer_margin -= _OUTER_FACTOR * _BETA_STEP / 2  # so that it is no larger on average
         radii = torch.stack([beta + _INNER_MARGIN, _OUTER_FACTOR * beta + outer_margin], -1)
@@ -48,7 +49,7 @@ class Spheres:
         directions = directions.expand(-1, batch.size, -1)
         if are_many(batch.dimensions) and not batch.external:
             return cls(torch.cat([falls_of_g(surface), directions], -1), radii, False)
-        return cls(directions, radii, is_smooth and batch.device.type == "cpu")
+        return cls(directions, radii, is_straight and batch.device.type == "cpu")
 
     def probes(self, rows: Tensor | slice = slice(None)) -> Tensor:
         """Those of some designs, [n, rows, probes]."""
