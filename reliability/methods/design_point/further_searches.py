@@ -1,7 +1,7 @@
 """The searches that look for a rival, each followed only until it has joined the first search.
 
 From then on it would only repeat that one's steps. One that comes to rest anywhere else, or does
-neither, is unfinished, and the caller must go on with it.
+neither, is unfinished, and the caller must make it again with guarded steps.
 
 Points are [n, searches, designs], as in `planes.py`.
 """
@@ -29,13 +29,11 @@ class FurtherSearches(PlainSteps):
 
     Attributes:
         joined: [searches, designs].
-        at_rest: Which have ended on a short step, [searches, designs].
     """
 
     def __init__(self, u: Tensor, going: Tensor, way: Tensor, end: Tensor) -> None:
         super().__init__(u, going)
         self.joined = torch.zeros_like(going)
-        self.at_rest = torch.zeros_like(going)
         beta = norm(end)
         was_left = (way * end).sum(0) > -_LEFT_COSINE * beta  # the last normal points at the origin
         self._way = (way * was_left)[:, :, None]  # [n, passes, 1, designs]
@@ -51,5 +49,4 @@ class FurtherSearches(PlainSteps):
         self._was_on_the_way = is_on_the_way
         joins = (is_at_end | retraces) & self.going
         self.joined |= joins
-        self.at_rest |= rests
         self.going = self.going.masked_fill(joins | rests, False)

@@ -73,7 +73,8 @@ def _take_shortcut(search: "DesignPointSearch", random: Tensor, origin: Origin) 
     search.no_saddle_at = search.points.nearest.where(taken.is_no_saddle, math.nan)
     rows, which = (taken.unfinished & found[:, None]).nonzero().T.contiguous()
     if len(rows):
-        search.search_from(rows, taken.starts[:, rows, which], _RESTART_ITERATIONS)
+        starts = further_starts(taken.u)  # the very starts that the guarded search would have
+        search.search_from(rows, starts[:, rows, which], _RESTART_ITERATIONS)
     return rows_of(~found)
 
 

@@ -44,7 +44,6 @@ class Shortcut:
     gradient: Tensor  # [n, designs]
     is_no_saddle: Tensor  # whether the test on its curvatures is done with
     unfinished: Tensor  # the further searches that did not join it, [designs, 2]
-    starts: Tensor  # from where to go on with those, [n, designs, 2]
 
 
 def is_worth_trying(surface: Surface, iterations: int) -> bool:
@@ -81,7 +80,6 @@ def take(
         gradient=newton.gradient[:, 0],
         is_no_saddle=found & newton.knows_curvature(),
         unfinished=~further.joined.T,
-        starts=torch.where(further.at_rest, further.u, starts).mT,
     )
 
 
