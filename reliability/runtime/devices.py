@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import torch
 from torch import Tensor
@@ -17,7 +17,6 @@ from reliability.runtime.requested import device_name
 Device = str | torch.device  # as a user states one
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-Other = TypeVar("Other")
 
 _MAX_THREADS = 8  # past this they wait for the interpreter; ranks scale further
 _LARGE_BLOCK_BYTES = 31 * 1024**2  # just under 32 MiB, the most that glibc will learn to recycle
@@ -138,15 +137,6 @@ def thread_map(
         yield from map(function, tasks)
     else:
         yield from _thread_pool(count, os.getpid()).map(function, tasks)
-
-
-def side_by_side(
-    first: Callable[[], Answer], second: Callable[[], Other], threads: int
-) -> tuple[Answer, Other]:
-    """The answers of two tasks that do not depend on each other, at once if there are `threads`."""
-    tasks: list[Callable[[], Any]] = [first, second]
-    one, other = thread_map(lambda task: task(), tasks, threads)
-    return one, other
 
 
 @cache

@@ -21,7 +21,6 @@ importance sampling; and the check is whichever route did not give the answer.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -48,9 +47,9 @@ from reliability.methods.sampling.subset_simulation.estimator import (
     affordable_level_size,
 )
 from reliability.methods.sampling.subset_simulation.levels import SubsetRun
-from reliability.methods.sampling.survey import explore, locate, survey
+from reliability.methods.sampling.survey import explore, survey
 from reliability.methods.sampling.systems.union import subset_estimator
-from reliability.runtime.devices import side_by_side, thread_map
+from reliability.runtime.devices import thread_map
 from reliability.runtime.records import Record
 
 # The check by subset simulation is small: it need only give pf to about a third.
@@ -113,30 +112,18 @@ def solve(group: DesignGroup, options: Options) -> RoutedAnswer:
 
 def _solve_rare(group: DesignGroup, options: Options) -> Evidence:
     """Step 2. A design whose route is Monte Carlo is left for step 3."""
+    audit = _audit(group, options.audit_calls)
     if lines_may_serve(group.batch):
-        return _by_lines_or_mixture(group, options)
-    audit = _audit(group, _audit_calls(group, options.audit_calls))
-    group.budget.charge(audit.estimate.plain_draws)
+        return _by_lines_or_mixture(group, audit, options)
     found = survey(group, options.gradient, _check_level_size(group), [audit.failures])
     assert found.subset is not None
     return _by_mixture(group, found.proposal, found.subset, audit, options.target_cov)
 
 
-def _by_lines_or_mixture(group: DesignGroup, options: Options) -> Evidence:
-    """Step 2, where lines may serve."""
-    # The audit needs nothing from the other two ways of looking, and so may run beside them.
-    reserved = _audit_calls(group, options.audit_calls)
-    group.budget.charge(reserved)
-    audit, explored = side_by_side(
-        partial(_audit, group, reserved),
-        partial(explore, group, options.gradient, _check_level_size(group)),
-        options.threads,
-    )
-    group.budget.charge(audit.estimate.plain_draws - reserved)
-    search, subset = explored
+def _by_lines_or_mixture(group: DesignGroup, audit: Audited, options: Options) -> Evidence:
+    """The rest of step 2, where lines may serve."""
+    located, subset = explore(group, options.gradient, _check_level_size(group), [audit.failures])
     assert subset is not None
-
-    located = locate(group, search, subset, [audit.failures])
     trial = try_lines(group, located, [audit.failures, subset.failures], options.target_cov)
     evidence = from_lines(trial.estimate, located, subset, audit)
 
@@ -199,20 +186,15 @@ def _by_mixture(
     return evidence
 
 
-def _audit_calls(group: DesignGroup, stated_calls: int | None) -> Tensor:
-    """The most that the audit may make, [designs]. Unless the user asks, a solver is spared it."""
-    left = group.budget.left
-    if stated_calls is not None:
-        return left.clamp(max=stated_calls)
-    if group.batch.external:
-        return torch.zeros_like(left)
-    return (_AUDIT_SHARE * left).clamp(max=usual_draws(group.batch.dimensions)).floor()
-
-
-def _audit(group: DesignGroup, max_calls: Tensor) -> Audited:
-    """Make the audit. The caller pays for it."""
+def _audit(group: DesignGroup, stated_calls: int | None) -> Audited:
+    """The audit, made and paid for. Unless the user asks for it, a solver is spared it."""
     audit = Audit(group.batch, group.stream(Draws.audit))
-    audit.sample(max_calls)
+    if stated_calls is not None:
+        audit.sample(group.budget.left.clamp(max=stated_calls))
+    elif not group.batch.external:
+        most = usual_draws(group.batch.dimensions)
+        audit.sample((_AUDIT_SHARE * group.budget.left).clamp(max=most))
+    group.budget.charge(audit.calls)
     return audit.findings()
 
 

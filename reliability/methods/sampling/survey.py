@@ -26,7 +26,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from reliability.methods.design_point.search import DesignPointSearch
 from reliability.methods.dimensions import are_many
 from reliability.methods.sampling.estimate import Failures
 from reliability.methods.sampling.group import DesignGroup, Draws
@@ -95,8 +94,8 @@ def _survey_whole(
         subset = _small_run(group, level_size)
         proposal = build_blend(group, gradient, subset, seen)
     else:
-        search, subset = explore(group, gradient, level_size)
-        proposal = fit_proposal(group, locate(group, search, subset, seen))
+        located, subset = explore(group, gradient, level_size, seen)
+        proposal = fit_proposal(group, located)
     # A system that comes this far had too few calls to be split, so one mode may hide another.
     if has_structure(group.batch):
         proposal.is_cut_short.fill_(True)
@@ -104,22 +103,14 @@ def _survey_whole(
 
 
 def explore(
-    group: DesignGroup, gradient: str | None, level_size: int | None
-) -> tuple[DesignPointSearch, SubsetRun | None]:
-    """Steps 1 and 2, for a limit state that is not split and has few coordinates."""
-    return find_design_points(group, gradient), _small_run(group, level_size)
-
-
-def locate(
-    group: DesignGroup,
-    search: DesignPointSearch,
-    subset: SubsetRun | None,
-    seen: Sequence[Failures],
-) -> Located:
-    """The failure regions, from what `explore` found and from other failures that were `seen`."""
+    group: DesignGroup, gradient: str | None, level_size: int | None, seen: Sequence[Failures]
+) -> tuple[Located, SubsetRun | None]:
+    """All but the fitting, for a limit state that is not split and has few coordinates."""
+    search = find_design_points(group, gradient)
+    subset = _small_run(group, level_size)
     located = locate_regions(group, search, *([subset.failures] if subset else []), *seen)
     located.is_cut_short |= has_rare_steps(group.batch)
-    return located
+    return located, subset
 
 
 def _small_run(group: DesignGroup, level_size: int | None) -> SubsetRun | None:
