@@ -41,7 +41,11 @@ _NEAR_FORM = 1.0  # in ln pf. Further from FORM than a factor of e, the limit st
 
 @dataclass
 class LineTrial(Record):
-    """Each design's estimate by lines, and whether that is its answer."""
+    """Each design's estimate by lines, and whether that is its answer.
+
+    A surprise is a failure that a probe met and no line did (`lines/probes.py`). Fields are
+    [designs] unless they say.
+    """
 
     estimate: Estimate
     is_settled: Tensor
@@ -99,6 +103,12 @@ def try_lines(
 def _trial(
     group: DesignGroup, directions: Directions, seen: list[Failures], target_cov: float
 ) -> LineTrial:
+    """Draw the first lines, probe between them, and go on only in the designs that look flat.
+
+    A design is settled if its lines reach the trial's COV with no NaN, its pf is near FORM's, and
+    none of the failures `seen` lies on a line that is seldom drawn. Only then do its lines go on
+    to a finer `target_cov`. The calls are charged to the group, settled or not.
+    """
     lines = LineEstimator(group.batch, directions, group.stream(Draws.lines), group.stops_at_nan)
     trial_calls = (_TRIAL_SHARE * group.budget.left).clamp(max=_MOST_LINES * CALLS_A_LINE)
     trial_cov = max(target_cov, _USUAL_COV)

@@ -129,8 +129,10 @@ def _by_lines_or_mixture(group: DesignGroup, audit: Audited, options: Options) -
 
     def by_mixture(rows: Tensor) -> Evidence:
         some = group.select(rows)
-        proposal = fit_proposal(some, trial.select(rows).added_to(located.select(rows)))
-        their_subset, their_audit = subset.select(rows), audit.select(rows)
+        their_regions = trial.select(rows).added_to(located.select(rows))
+        proposal = fit_proposal(some, their_regions)
+        their_subset = subset.select(rows)
+        their_audit = audit.select(rows)
         return _by_mixture(some, proposal, their_subset, their_audit, options.target_cov)
 
     unsettled = rows_of(~trial.is_settled)

@@ -4,7 +4,7 @@ Smooth is not enough for the quick search. `exp(-x²)`, `1 / (1 + x²)` and a qu
 second failure region beside the first, which unguarded steps jump over. So each random variable
 may be bent only once: by a square, by a product of two straight terms, or by an exponential of one.
 A bent value may then be scaled, have one square root taken, and be added to terms in which the same
-variables are straight.
+variables are straight, which is to say linear.
 
 A product of powers, such as `w / (b * h^3)`, counts as one bend if its variables keep their signs.
 So does its logarithm.
@@ -35,7 +35,7 @@ class Term:
     names: frozenset[str] = frozenset()
     bent: frozenset[str] = frozenset()  # those in which it is not straight
     is_product: bool = True  # of powers of single variables, and of fixed numbers
-    has_root: bool = False
+    has_root: bool = False  # whether its one square root has been taken
 
 
 class Bends:
@@ -66,6 +66,13 @@ class Bends:
             self._terms[id(tensor)] = result
 
     def _result(self, operation: str, terms: list[Term], operands: Sequence[Any]) -> Term:
+        """How the result of one operation depends on the variables. It notes any bend too many.
+
+        Args:
+            operation: Torch's name for it, such as "mul".
+            terms: How each operand depends on them.
+            operands: The values themselves, of which only an exponent is read.
+        """
         if operation in _PRODUCTS:
             return self._product(terms[0], terms[1])
         if operation in _QUOTIENTS:
@@ -92,6 +99,7 @@ class Bends:
         return whole if operation in _SUMS or len(random) > 1 else random[0]
 
     def _sum(self, terms: list[Term]) -> Term:
+        """Two terms that are both bent in one variable count as two bends, as in x² - exp(x)."""
         names: frozenset[str] = frozenset()
         bent: frozenset[str] = frozenset()
         for term in terms:
@@ -101,6 +109,7 @@ class Bends:
         return Term(names, bent, is_product=False, has_root=any(term.has_root for term in terms))
 
     def _product(self, first: Term, second: Term) -> Term:
+        """A fixed factor changes nothing. Two random ones bend all the variables of both."""
         is_product = first.is_product and second.is_product
         if not first.names or not second.names:
             return first if first.names else second
@@ -112,6 +121,7 @@ class Bends:
         return Term(names, names, is_product, first.has_root or second.has_root)
 
     def _power(self, base: Term, exponent: float | None) -> Term:
+        """A first square or square root is allowed. Any other needs a base that keeps its sign."""
         if exponent == 1 or not base.names:
             return base
         is_first_root = exponent == 0.5 and not base.has_root  # a higher root of a square is a cusp

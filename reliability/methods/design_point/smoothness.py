@@ -127,6 +127,10 @@ class _Watching(TorchFunctionMode):
         return self._names_in.get(id(tensor), frozenset())
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        """Torch calls this for every operation. It runs it, and notes which names reach the result.
+
+        Those names are put in doubt if the operation is not smooth, or loses the gradient.
+        """
         kwargs = kwargs or {}
         result = func(*args, **kwargs)
         operation = _name_of(func)

@@ -100,7 +100,14 @@ def look_between(bundles: along.Bundles, pattern: ProbePattern, bend: Tensor) ->
 
     zero = torch.zeros_like(bundles.beta)
     origin = torch.zeros_like(bundles.alpha)
-    found = Surprises(zero, zero, zero + c.shape[1], zero, origin, origin).clone()
+    found = Surprises(
+        probability=zero,
+        mean_square=zero,
+        calls=zero + c.shape[1],
+        failed_calls=zero,
+        nan_point=origin,
+        point=origin,
+    ).clone()  # so that each field can be written on its own
     is_surprise = ~(g > 0)
     if bundles.start is not None:  # the rest is for the lines of other directions
         is_surprise &= (c >= bundles.start) | (g.isnan() & bundles.batch.external)
